@@ -23,7 +23,7 @@ func escape(text, kept string) string {
 			out.WriteRune(r)
 		case size == 1 && (r == utf8.RuneError || unicode.IsControl(r)):
 			fmt.Fprintf(&out, `\x%02x`, text[0])
-		case unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp):
+		case actsOnTerminal(r):
 			fmt.Fprintf(&out, `\u%04x`, r)
 		default:
 			out.WriteRune(r)
@@ -31,4 +31,23 @@ func escape(text, kept string) string {
 		text = text[size:]
 	}
 	return out.String()
+}
+
+// JSON escapes the control characters that JSON itself lets through in strings.
+// The document's meaning does not change.
+func JSON(document string) string {
+	var out strings.Builder
+	out.Grow(len(document))
+	for _, r := range document {
+		if r > '~' && actsOnTerminal(r) {
+			fmt.Fprintf(&out, `\u%04x`, r)
+		} else {
+			out.WriteRune(r)
+		}
+	}
+	return out.String()
+}
+
+func actsOnTerminal(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 }

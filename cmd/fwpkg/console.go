@@ -1,0 +1,131 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"sync"
+
+	"github.com/fwpkg/fwpkg/internal/base/printable"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+// console holds the rules for speaking. Results go to standard output. Errors,
+// warnings, notes and progress go to standard error, behind the program's name,
+// in lower case and without a final full stop. It is safe for concurrent use.
+type console struct {
+	stdout, stderr *os.File
+	json, quiet    bool
+
+	mutex sync.Mutex
+	// diagnostics is standard error, or a progress bar that is drawn on it.
+	diagnostics io.Writer
+	warnings    []string
+}
+
+func newConsole(stdout, stderr *os.File) *console {
+	return &console{stdout: stdout, stderr: stderr, diagnostics: stderr}
+}
+
+// warn reports each warning once. They are repeated in the JSON document.
+func (c *console) warn(warnings ...string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for _, warning := range warnings {
+		if !slices.Contains(c.warnings, warning) {
+			c.warnings = append(c.warnings, warning)
+			c.say(c.paint(yellow, "warning: "), warning)
+		}
+	}
+}
+
+// notef tells what is going on, unless --quiet is given.
+func (c *console) notef(format string, args ...any) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if !c.quiet {
+		c.say("", fmt.Sprintf(format, args...))
+	}
+}
+
+func (c *console) say(label, message string) {
+	_, _ = fmt.Fprintf(c.diagnostics, "fwpkg: %s%s\n", label, indentLater(printable.Text(message)))
+}
+
+// finish prints a command's result and problems, and returns the exit status.
+func (c *console) finish(outcome result, err error) int {
+	problems := problem.List(err)
+	if writeErr := c.printResult(outcome, problems); writeErr != nil {
+		problems = append(problems, problem.From(writeErr))
+	}
+	status := 0
+	for _, one := range problems {
+		status = max(status, one.Status())
+		c.say(c.paint(red, "error: "), one.Error())
+		if one.Hint() != "" {
+			c.say(c.paint(cyan, "hint: "), one.Hint())
+		}
+	}
+	return status
+}
+
+func (c *console) printResult(outcome result, problems []*problem.Error) error {
+	buffered := bufio.NewWriter(c.stdout)
+	switch {
+	case c.json:
+		document, err := jsonDocument(outcome, c.warnings, problems)
+		if err != nil {
+			return err
+		}
+		_, _ = buffered.Write(document) // Flush reports the error
+	case outcome != nil:
+		outcome.render(&printer{buffered})
+	}
+	return buffered.Flush()
+}
+
+type problemJSON struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+	Hint    string `json:"hint"`
+}
+
+// diagnosticsJSON is what any document may hold beside the command's own keys.
+type diagnosticsJSON struct {
+	Warnings []string      `json:"warnings,omitempty"`
+	Error    *problemJSON  `json:"error,omitempty"`
+	Errors   []problemJSON `json:"errors,omitempty"`
+}
+
+// jsonDocument joins a result and the diagnostics into one object.
+func jsonDocument(outcome result, warnings []string, problems []*problem.Error) ([]byte, error) {
+	diagnostics := diagnosticsJSON{Warnings: warnings}
+	for _, one := range problems {
+		diagnostics.Errors = append(diagnostics.Errors, problemJSON{one.Code(), one.Error(), one.Hint()})
+	}
+	if len(problems) > 0 {
+		diagnostics.Error = &diagnostics.Errors[0]
+	}
+	if len(problems) == 1 {
+		diagnostics.Errors = nil
+	}
+	var members [][]byte
+	for _, part := range []any{outcome, diagnostics} {
+		var encoded bytes.Buffer
+		encoder := json.NewEncoder(&encoded)
+		encoder.SetEscapeHTML(false)
+		if err := encoder.Encode(part); err != nil {
+			return nil, err
+		}
+		if object := bytes.TrimSpace(encoded.Bytes()); object[0] == '{' && len(object) > len("{}") {
+			members = append(members, object[1:len(object)-1])
+		}
+	}
+	var document bytes.Buffer
+	err := json.Indent(&document, slices.Concat([]byte("{"), bytes.Join(members, []byte(",")), []byte("}\n")), "", "  ")
+	return []byte(printable.JSON(document.String())), err
+}

@@ -1,0 +1,137 @@
+package hex
+
+import (
+	"bytes"
+	"math"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// MaxSize is the most data that an image may hold, fill included.
+const MaxSize = 1 << 30
+
+// fillBlock is the size of the one buffer that all of a fill's chunks share.
+const fillBlock = 64 << 10
+
+// CheckSize refuses an amount of image data over MaxSize.
+func CheckSize(size uint64) error {
+	if size > MaxSize {
+		return problem.BadInput("image-too-large", "%d bytes (%s) of image data is over the limit of %s",
+			size, region.FormatSize(size), region.FormatSize(MaxSize)).
+			WithHint("check the addresses and lengths; filled gaps count as data")
+	}
+	return nil
+}
+
+// Add copies data into the image. It may overlap bytes that are equal;
+// differing bytes are refused with the code "overlap".
+func (m *Image) Add(address uint64, data []byte) error {
+	var added Image
+	if err := added.Write(address, data); err != nil {
+		return err
+	}
+	return m.Merge(&added)
+}
+
+// Write copies data into the image, replacing whatever is there.
+func (m *Image) Write(address uint64, data []byte) error {
+	r := Segment{address, data}.Range()
+	if r.Len() != uint64(len(data)) {
+		return problem.BadInput("address-overflow", "%d bytes at 0x%08X run past the last address", len(data), address).
+			WithHint("check the address")
+	}
+	if r.Empty() {
+		return nil
+	}
+	below, _, above := m.root.cut(r)
+	if err := CheckSize(below.size() + r.Len() + above.size()); err != nil {
+		return err
+	}
+	m.root = join(join(below, newNode(nil, Segment{address, bytes.Clone(data)}, nil)), above)
+	return nil
+}
+
+// Merge adds all of other, as Add does. The image keeps its own entry point,
+// and takes other's if it has none.
+func (m *Image) Merge(other *Image) error {
+	if conflicts := m.Conflicts(other); len(conflicts) > 0 {
+		first := region.Span(conflicts[0].Start, 1)
+		return problem.Refused("overlap", "the data differs at %v: 0x%02X is there already, not 0x%02X",
+			conflicts[0], m.Read(first, Erased)[0], other.Read(first, Erased)[0]).
+			WithHint("link the parts to separate addresses")
+	}
+	gaps := other.Ranges().Subtract(m.rangesIn(other.Bounds()))
+	if err := CheckSize(m.Size() + gaps.Len()); err != nil {
+		return err
+	}
+	var added []Segment
+	for _, gap := range gaps {
+		added = slices.AppendSeq(added, other.Chunks(gap))
+	}
+	m.root = m.root.interleave(added)
+	if !m.hasEntry {
+		m.entry, m.hasEntry = other.Entry()
+	}
+	return nil
+}
+
+// Fill writes value into the gaps of r. Its memory does not grow with the gaps.
+func (m *Image) Fill(r region.Range, value byte) error {
+	if err := CheckSize(r.Len()); err != nil {
+		return err
+	}
+	gaps := region.NewSet(r).Subtract(m.rangesIn(r))
+	if err := CheckSize(m.Size() + gaps.Len()); err != nil {
+		return err
+	}
+	block := bytes.Repeat([]byte{value}, int(min(gaps.Len(), fillBlock)))
+	var added []Segment
+	for _, gap := range gaps {
+		for !gap.Empty() {
+			length := min(gap.Len(), fillBlock)
+			added = append(added, Segment{gap.Start, block[:length]})
+			gap.Start += length
+		}
+	}
+	m.root = m.root.interleave(added)
+	return nil
+}
+
+// Crop removes the data outside r.
+func (m *Image) Crop(r region.Range) { _, m.root, _ = m.root.cut(r) }
+
+// Remove removes the data inside r.
+func (m *Image) Remove(r region.Range) {
+	below, _, above := m.root.cut(r)
+	m.root = join(below, above)
+}
+
+// Shift moves the data and the entry point by offset. Data may not leave the
+// address space; an entry point that would leave it is dropped.
+func (m *Image) Shift(offset int64) error {
+	bounds := m.Bounds()
+	if m.root != nil && (!canShift(bounds.Start, offset) || !canShift(bounds.End, offset)) {
+		return problem.BadInput("address-overflow", "moving %v by %#x leaves the address space", bounds, offset).
+			WithHint("check the offset and its sign")
+	}
+	chunks := slices.Collect(m.Chunks(everywhere))
+	for i := range chunks {
+		chunks[i].Address += uint64(offset)
+	}
+	m.root = balanced(chunks)
+	if m.hasEntry && canShift(m.entry, offset) {
+		m.entry += uint64(offset)
+	} else {
+		m.entry, m.hasEntry = 0, false
+	}
+	return nil
+}
+
+func canShift(address uint64, offset int64) bool {
+	if offset < 0 {
+		return address >= -uint64(offset)
+	}
+	return address <= math.MaxUint64-uint64(offset)
+}

@@ -1,0 +1,103 @@
+package hex
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// File is what a firmware file holds.
+type File struct {
+	Format Format
+	Image  *Image
+	// Warnings tell of things that other tools may read differently.
+	Warnings []string
+	// Unplaced is set when neither the file nor ReadOptions gave an address.
+	// The data then lies at 0, and belongs at the start of the application.
+	Unplaced bool
+	Container
+
+	// Machine names an ELF file's processor in lower case, such as "arm" or "avr".
+	Machine string
+	// Symbols and Sections are those of an ELF file, at their load addresses.
+	Symbols, Sections []Symbol
+}
+
+// Container is what a DFU or UF2 file says beside its data. Hand it on to
+// WriteOptions to keep that in a rewritten file.
+type Container struct {
+	// Family is the UF2 family ID, or 0 for none.
+	Family uint32
+	// USB is the device that a DFU suffix names. Nil matches any device.
+	USB *USBID
+	// Targets are the alternate settings of a DfuSe file. When writing, data
+	// that lies in none of them goes to setting 0.
+	Targets []Target
+}
+
+// USBID is the identity in a DFU suffix. A field of 0xFFFF matches anything.
+type USBID struct {
+	Vendor, Product, Release uint16
+}
+
+// Target is the part of a DfuSe file that is meant for one alternate setting.
+type Target struct {
+	Alternate uint8
+	Name      string
+	Ranges    region.Set
+}
+
+// Symbol is an ELF symbol or section at its load address.
+type Symbol struct {
+	Name string
+	region.Range
+	// InRAM marks one that the program clears at start-up, so that no image
+	// can give it a value. Its range is then its address at run time.
+	InRAM bool
+}
+
+// Symbol returns the range of an ELF symbol. It is empty, with only its Start
+// set, for a symbol without a size, such as one from a linker script.
+func (f *File) Symbol(name string) (region.Range, error) { return f.find("symbol", f.Symbols, name) }
+
+// Section returns the range of an ELF section.
+func (f *File) Section(name string) (region.Range, error) { return f.find("section", f.Sections, name) }
+
+func (f *File) find(kind string, list []Symbol, name string) (region.Range, error) {
+	if f.Format != ELF {
+		return region.Range{}, problem.BadInput("not-elf", "%s %q needs an ELF file, and this one is %s", kind, name, f.Format.Title()).
+			WithHint("use the linker's ELF output as the input, or give the region a start and a length")
+	}
+	var found []Symbol
+	for _, symbol := range list {
+		if symbol.Name == name && !slices.Contains(found, symbol) {
+			found = append(found, symbol)
+		}
+	}
+	switch {
+	case len(found) == 0:
+		return region.Range{}, problem.BadInput("unknown-"+kind, "the ELF file has no %s %q", kind, name).
+			WithHint("%s", missingSymbolHint(list, name))
+	case len(found) > 1:
+		return region.Range{}, problem.BadInput("ambiguous-"+kind, "%s %q is at both %v and %v", kind, name, found[0].Range, found[1].Range).
+			WithHint("give it a name of its own")
+	case found[0].InRAM:
+		return region.Range{}, problem.BadInput("symbol-in-ram", "%s %q lies in uninitialised RAM at %v, which no image holds", kind, name, found[0].Range).
+			WithHint("declare it const, with an initial value")
+	}
+	return found[0].Range, nil
+}
+
+func missingSymbolHint(list []Symbol, name string) string {
+	names := make([]string, len(list))
+	for i, symbol := range list {
+		names[i] = symbol.Name
+	}
+	if nearest := suggest.Nearest(name, names); nearest != "" {
+		return fmt.Sprintf("did you mean %q?", nearest)
+	}
+	return "check that the file is not stripped and that the linker kept it (KEEP in the linker script)"
+}

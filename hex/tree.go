@@ -1,0 +1,130 @@
+package hex
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// node is a randomised search tree of disjoint chunks; nil is the empty tree.
+// Neither a node nor its bytes ever change, so clones share both, and an edit
+// costs the logarithm of the number of chunks in whatever order edits come.
+type node struct {
+	Segment
+	left, right *node
+	// Totals of the subtree. MaxSize keeps both within 32 bits.
+	chunks, bytes uint32
+}
+
+func newNode(left *node, chunk Segment, right *node) *node {
+	n := &node{Segment: chunk, left: left, right: right, chunks: 1, bytes: uint32(len(chunk.Data))}
+	for _, child := range [...]*node{left, right} {
+		if child != nil {
+			n.chunks += child.chunks
+			n.bytes += child.bytes
+		}
+	}
+	return n
+}
+
+// balanced builds a tree from ascending chunks in linear time.
+func balanced(chunks []Segment) *node {
+	if len(chunks) == 0 {
+		return nil
+	}
+	middle := len(chunks) / 2
+	return newNode(balanced(chunks[:middle]), chunks[middle], balanced(chunks[middle+1:]))
+}
+
+func (n *node) size() uint64 {
+	if n == nil {
+		return 0
+	}
+	return uint64(n.bytes)
+}
+
+func (n *node) first() *node {
+	for n.left != nil {
+		n = n.left
+	}
+	return n
+}
+
+func (n *node) last() *node {
+	for n.right != nil {
+		n = n.right
+	}
+	return n
+}
+
+// walk yields the data in r in order, and reports whether yield wants more.
+func (n *node) walk(r region.Range, yield func(Segment) bool) bool {
+	if n == nil {
+		return true
+	}
+	own := n.Range()
+	return (own.Start <= r.Start || n.left.walk(r, yield)) &&
+		(!own.Overlaps(r) || yield(n.within(r))) &&
+		(r.End <= own.End || n.right.walk(r, yield))
+}
+
+// split returns the data below address, and the rest.
+func (n *node) split(address uint64) (below, rest *node) {
+	if n == nil {
+		return nil, nil
+	}
+	switch own := n.Range(); {
+	case address <= own.Start:
+		below, rest = n.left.split(address)
+		return below, newNode(rest, n.Segment, n.right)
+	case address >= own.End:
+		below, rest = n.right.split(address)
+		return newNode(n.left, n.Segment, below), rest
+	default:
+		head := newNode(nil, n.within(region.Range{Start: own.Start, End: address}), nil)
+		tail := newNode(nil, n.within(region.Range{Start: address, End: own.End}), nil)
+		return join(n.left, head), join(tail, n.right)
+	}
+}
+
+// cut returns the data below, inside and above r.
+func (n *node) cut(r region.Range) (below, inside, above *node) {
+	if r.Empty() {
+		return n, nil, nil
+	}
+	below, rest := n.split(r.Start)
+	inside, above = rest.split(r.End)
+	return below, inside, above
+}
+
+// join makes one tree of two, the first wholly below the second. Choosing the
+// root at random, weighted by size, is what keeps the tree shallow.
+func join(low, high *node) *node {
+	switch {
+	case low == nil:
+		return high
+	case high == nil:
+		return low
+	case rand.Uint32N(low.chunks+high.chunks) < low.chunks:
+		return newNode(low.left, low.Segment, join(low.right, high))
+	default:
+		return newNode(join(low, high.left), high.Segment, high.right)
+	}
+}
+
+// interleave returns the tree with ascending chunks added into its gaps.
+func (n *node) interleave(added []Segment) *node {
+	if len(added) == 0 {
+		return n
+	}
+	span := region.Range{Start: added[0].Address, End: added[len(added)-1].Range().End}
+	below, inside, above := n.cut(span)
+	inside.walk(span, func(chunk Segment) bool {
+		added = append(added, chunk)
+		return true
+	})
+	slices.SortFunc(added, func(a, b Segment) int { return cmp.Compare(a.Address, b.Address) })
+	return join(join(below, balanced(added)), above)
+}

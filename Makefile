@@ -1,33 +1,34 @@
 # Needs only Go and make. `make help` lists the targets.
 
-VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --always --dirty 2>/dev/null)
+# Go takes the version from the checkout's tag or commit. Set VERSION where there is no checkout.
+VERSION ?=
+IN_CHECKOUT = $(shell git -C . status >/dev/null 2>&1 && test -e .git && echo true || echo false)
 PREFIX ?= /usr/local
-GO ?= go
-BIN := bin/fwpkg$(shell $(GO) env GOEXE)
+BIN := bin/fwpkg$(shell go env GOEXE)
 
 .PHONY: build demo test lint bench dist install clean help
 
 build: ## build bin/fwpkg
-	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.releaseVersion=$(VERSION)' -o $(BIN) ./cmd/fwpkg
+	CGO_ENABLED=0 go build -trimpath -buildvcs=$(IN_CHECKOUT) -ldflags '-X main.releaseVersion=$(VERSION)' -o $(BIN) ./cmd/fwpkg
 
 demo: build ## stamp the example and flash it to the simulator
 	$(BIN) stamp testdata/blinky --variant debug --force
 	$(BIN) flash testdata/blinky --variant debug --port sim
 
 test: ## run the tests and name any that were skipped; TESTFLAGS=-race adds the race detector
-	$(GO) run ./internal/tools/testreport $(TESTFLAGS) ./...
+	go run ./internal/tools/testreport $(TESTFLAGS) ./...
 
 lint: ## check formatting, go vet and golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
-	$(GO) vet ./...
+	go vet ./...
 	golangci-lint run ./...
 
 bench: ## time whole commands beside the peer tools, then run the Go benchmarks
-	$(GO) run ./internal/bench
-	$(GO) test -run '^$$' -bench . -benchmem -p 1 ./...
+	go run ./internal/bench
+	go test -run '^$$' -bench . -benchmem -p 1 ./...
 
-dist: ## build the release archives and .deb packages into dist/
-	$(GO) run ./internal/tools/dist -version '$(VERSION)' -out dist
+dist: build ## build the release archives and .deb packages into dist/
+	go run ./internal/tools/dist -fwpkg $(BIN) -out dist $(DISTFLAGS)
 
 install: build ## copy fwpkg into PREFIX/bin
 	install -d $(DESTDIR)$(PREFIX)/bin

@@ -1,0 +1,4 @@
+package boards
+
+// AVR holds what the Arduino bootloaders differ in.
+type AVR struct{}

@@ -1,0 +1,64 @@
+// Package boards describes chips and the boards that carry them, as JSON files
+// that inherit from one another. The built-in ones are embedded; Load also reads
+// a file of your own.
+package boards
+
+import "slices"
+
+// Board is a chip with the bootloader through which it is flashed. Everything
+// that it inherits is already filled in.
+type Board struct {
+	// Name is the name of the board's file, without ".json".
+	Name        string `json:"name"`
+	Description string `json:"description"`
+	// Inherits names the board whose settings this one starts from.
+	Inherits string `json:"inherits,omitempty"`
+	// Abstract marks a family, which exists only to be inherited. Like Aliases,
+	// it is not inherited itself.
+	Abstract bool     `json:"abstract,omitempty"`
+	Aliases  []string `json:"aliases,omitempty"`
+	// Sources says where the figures come from.
+	Sources []string `json:"sources,omitempty"`
+
+	// Protocols lists the bootloader's protocols, the usual one first.
+	Protocols []Protocol `json:"protocols"`
+	Baud      int        `json:"baud,omitempty"`
+	// Reset says how DTR and RTS are wired to the chip; see docs/flashing.md.
+	Reset string `json:"reset,omitempty"`
+	// USB lists the identities under which the board, its bootloader or its
+	// usual serial adapter appears.
+	USB []USBID `json:"usb,omitempty"`
+
+	// ChipID is an STM32's product ID or an AVR's signature. Zero accepts any chip.
+	ChipID Number `json:"chip_id,omitempty"`
+	// Flash has no size if the device is asked for its layout.
+	Flash  Memory `json:"flash,omitzero"`
+	EEPROM Memory `json:"eeprom,omitzero"`
+	// Bootloader is the part of Flash that must never be written.
+	Bootloader Span `json:"bootloader,omitzero"`
+	// SimulatedAs names the chip that the simulator plays for a board that
+	// leaves the chip open.
+	SimulatedAs string `json:"simulated_as,omitempty"`
+
+	STM32 STM32 `json:"stm32,omitzero"`
+	AVR   AVR   `json:"avr,omitzero"`
+	DFU   DFU   `json:"dfu,omitzero"`
+}
+
+// Speaks reports whether the board's bootloader has the protocol.
+func (b *Board) Speaks(protocol Protocol) bool { return slices.Contains(b.Protocols, protocol) }
+
+// Protocol names a way of talking to a bootloader.
+type Protocol string
+
+// The protocols that a board can have.
+const (
+	STM32USART Protocol = "stm32"
+	USBDFU     Protocol = "dfu"
+	STK500v1   Protocol = "stk500v1"
+	STK500v2   Protocol = "stk500v2"
+	AVR109     Protocol = "avr109"
+)
+
+// Serial reports whether the protocol runs over a serial port.
+func (p Protocol) Serial() bool { return p != USBDFU }

@@ -1,0 +1,4 @@
+package boards
+
+// DFU holds what USB DFU bootloaders differ in.
+type DFU struct{}

@@ -1,0 +1,126 @@
+package flash
+
+import (
+	"time"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// Chip is what a Device found.
+type Chip struct {
+	// Name is the board that describes the chip, or the device's own name.
+	Name string
+	// ID is comparable with a board's ChipID, and zero if the protocol has none.
+	ID uint64
+	// UniqueID tells this chip from every other, in upper-case hexadecimal. It
+	// is empty unless that is certain: USB serial strings repeat.
+	UniqueID string
+	Protocol boards.Protocol
+	// Bootloader is the bootloader's name or version, for people.
+	Bootloader string
+	// Protected reports read protection that Unlock can remove.
+	Protected bool
+	// Memories starts with the main flash. Those of one Space do not overlap.
+	Memories []Memory
+	// IdleLimit is how long the bootloader waits for a command before it leaves,
+	// or zero for ever. A Session keeps it busy with small reads.
+	IdleLimit time.Duration
+	// Notes are remarks on the connection, such as a port without DTR.
+	Notes []string
+}
+
+// Sector is one erase unit.
+type Sector = boards.Sector
+
+// Names of the memories that several protocols have.
+const (
+	MainFlash   = "flash"
+	EEPROM      = "eeprom"
+	OptionBytes = "option-bytes"
+	OTP         = "otp"
+)
+
+// Memory is a stretch of one address space with uniform rules.
+type Memory struct {
+	Name  string
+	Space region.Memory
+	region.Range
+	// SizeUnknown says that Range is only an upper bound.
+	SizeUnknown bool
+	// Sectors cover Range in address order. Without any, it is one sector.
+	Sectors []Sector
+	// Reserved holds what must never be erased or written, such as "the bootloader".
+	Reserved []region.Region
+	// Guarded memories are written only if Request.Allow names them.
+	Guarded bool
+	// Unwritable, if not empty, is the reason why data for this memory is refused.
+	Unwritable string
+	// Caution, if not empty, is a warning for every plan that writes the memory's first word.
+	Caution string
+	Capabilities
+}
+
+// Capabilities is what the planner has to know of a memory and its bootloader.
+type Capabilities struct {
+	Erase EraseMode
+	// Erased is what a blank cell reads as.
+	Erased byte
+	// WriteSize is the word to which writes are aligned and padded; zero means
+	// one. Words are counted from the memory's start.
+	WriteSize uint64
+	// WriteOnce words take one write for each erase, so blank ones are left alone.
+	WriteOnce bool
+	// BlockSize is the size of an efficient transfer; zero means 256.
+	BlockSize uint64
+	// WritesFromStart says that a write runs from the memory's start without a gap.
+	WritesFromStart bool
+	// Unreadable memories are written, but not verified.
+	Unreadable bool
+	// LeavesAfterWrite says that the memory can be read before a write but not after.
+	LeavesAfterWrite bool
+	// FastReads says that reading costs little beside writing, as over USB.
+	FastReads bool
+	// EmptyCheck says that the chip enters its bootloader while the first word is
+	// blank. That word is then kept blank for as long as anything else is changing.
+	EmptyCheck bool
+}
+
+// EraseMode says how a memory's old content makes way.
+type EraseMode int
+
+const (
+	// EraseBySector needs Device.Erase before a sector is written.
+	EraseBySector EraseMode = iota
+	// EraseByWrite erases each sector as it is written, as AVR bootloaders do.
+	// Touched sectors are written whole, even if blank.
+	EraseByWrite
+	// EraseAllByWrite may lose the whole memory with any write, as plain DFU
+	// does. It goes with WritesFromStart, and nothing is ever skipped.
+	EraseAllByWrite
+	// EraseNotNeeded replaces words and leaves their neighbours alone, as in an EEPROM.
+	EraseNotNeeded
+	// EraseNever is one-time programmable: a word that is not blank cannot change.
+	EraseNever
+)
+
+// FlashOf describes a board's main flash. The driver adds its bootloader's capabilities.
+func FlashOf(board *boards.Board) Memory {
+	memory := Memory{
+		Name: MainFlash, Space: region.Flash, Range: board.Flash.Range(), Sectors: board.Flash.Layout(),
+		Capabilities: Capabilities{
+			Erased:     board.Flash.Erased(),
+			WriteSize:  uint64(board.Flash.WriteSize),
+			WriteOnce:  board.Flash.WriteOnce,
+			EmptyCheck: board.STM32.EmptyCheck,
+		},
+	}
+	if bootloader := board.Bootloader.Range(); !bootloader.Empty() {
+		memory.Reserved = []region.Region{{Name: "the bootloader", Range: bootloader}}
+	}
+	if board.STM32.BootPinIgnored {
+		memory.Caution = "with factory options (nBOOT_SEL=1) this chip ignores its BOOT0 pin, so once it holds a program " +
+			"the bootloader is out of reach: have the program clear nBOOT_SEL, or keep SWD at hand"
+	}
+	return memory
+}

@@ -1,0 +1,17 @@
+//go:build unix
+
+package filelock
+
+import (
+	"errors"
+
+	"golang.org/x/sys/unix"
+)
+
+// Try takes the lock without waiting. A file system without locks is no error.
+func Try(descriptor uintptr) error {
+	if err := unix.Flock(int(descriptor), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return ErrHeld
+	}
+	return nil
+}

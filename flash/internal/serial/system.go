@@ -1,0 +1,152 @@
+package serial
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"runtime"
+	"syscall"
+	"time"
+
+	native "go.bug.st/serial"
+
+	"github.com/fwpkg/fwpkg/flash/internal/filelock"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+// cancelPoll bounds how long a blocked read overlooks Ctrl-C.
+const cancelPoll = 50 * time.Millisecond
+
+// systemPort is a port of the operating system.
+type systemPort struct {
+	name  string
+	port  native.Port
+	claim io.Closer
+}
+
+// Open opens a port for this process alone. Its errors have the codes
+// "no-port", "port-busy", "port-permission" and "bad-port".
+func Open(name string, mode Mode) (Port, error) {
+	claim, err := claim(name)
+	if err != nil {
+		return nil, openError(name, err)
+	}
+	settings := &native.Mode{BaudRate: mode.Baud, DataBits: 8}
+	if mode.EvenParity {
+		settings.Parity = native.EvenParity
+	}
+	port, err := native.Open(name, settings)
+	if err != nil && mode.EvenParity && isPseudoTerminal(name) {
+		// A pty has no parity, and some kernels refuse the attempt to set it.
+		settings.Parity = native.NoParity
+		port, err = native.Open(name, settings)
+	}
+	if err != nil {
+		_ = claim.Close()
+		return nil, openError(name, err)
+	}
+	return &systemPort{name, port, claim}, nil
+}
+
+func openError(name string, err error) error {
+	is := func(code native.PortErrorCode) bool {
+		failure, ok := errors.AsType[*native.PortError](err)
+		return ok && failure.Code() == code
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist), is(native.PortNotFound):
+		return problem.Failed("no-port", "there is no serial port %s", name).
+			WithHint("check the cable; `fwpkg devices` lists the ports, and --wait waits for one")
+	case errors.Is(err, filelock.ErrHeld), errors.Is(err, syscall.EBUSY), is(native.PortBusy):
+		return problem.Failed("port-busy", "%s is in use by another fwpkg or another program", name).
+			WithHint("let that finish, or close the serial monitor that holds the port")
+	case errors.Is(err, fs.ErrPermission), is(native.PermissionDenied):
+		denied := problem.Failed("port-permission", "no permission to open %s", name)
+		if runtime.GOOS == "linux" {
+			return denied.WithHint("join the port's group (`sudo usermod -aG dialout $USER`; uucp on Arch), then log in again")
+		}
+		return denied
+	case is(native.InvalidSpeed):
+		return problem.BadInput("bad-baud", "%s does not support this baud rate", name).WithHint("try --baud 115200")
+	default:
+		return problem.Failed("bad-port", "cannot use %s as a serial port: %w", name, err).
+			WithHint("`fwpkg devices` lists the ports")
+	}
+}
+
+// Disconnected is the error of a port that has gone.
+func Disconnected(name string) error {
+	return problem.Failed("disconnected", "%s was disconnected", name).
+		WithHint("check the cable and the board's power, then run the command again")
+}
+
+func (p *systemPort) Read(ctx context.Context, buffer []byte, timeout time.Duration) (int, error) {
+	filled, deadline := 0, time.Now().Add(timeout)
+	for filled < len(buffer) {
+		if err := ctx.Err(); err != nil {
+			return filled, err
+		}
+		// The port gets one more look after the deadline, so that a stall of this
+		// process is not taken for silence.
+		left := time.Until(deadline)
+		if p.port.SetReadTimeout(min(max(left, time.Millisecond), cancelPoll)) != nil {
+			return filled, Disconnected(p.name)
+		}
+		count, err := p.port.Read(buffer[filled:])
+		switch {
+		case err != nil:
+			return filled, Disconnected(p.name)
+		case count > 0:
+			filled, deadline = filled+count, time.Now().Add(timeout)
+		case left <= 0:
+			return filled, os.ErrDeadlineExceeded
+		}
+	}
+	return filled, nil
+}
+
+func (p *systemPort) Write(ctx context.Context, data []byte) error {
+	for len(data) > 0 {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		count, err := p.port.Write(data)
+		if err != nil && !errors.Is(err, syscall.EINTR) {
+			return Disconnected(p.name)
+		}
+		data = data[max(count, 0):]
+	}
+	return nil
+}
+
+func (p *systemPort) Discard() error {
+	if p.port.ResetInputBuffer() != nil {
+		return Disconnected(p.name)
+	}
+	return nil
+}
+
+func (p *systemPort) SetDTR(asserted bool) error { return p.lineError(p.port.SetDTR(asserted)) }
+func (p *systemPort) SetRTS(asserted bool) error { return p.lineError(p.port.SetRTS(asserted)) }
+
+// lineError tells a port without modem lines from one that has gone: drivers
+// refuse the lines with many different errors, but only a live port can be flushed.
+func (p *systemPort) lineError(err error) error {
+	if err == nil {
+		return nil
+	}
+	if err := p.Discard(); err != nil {
+		return err
+	}
+	return errors.ErrUnsupported
+}
+
+func (p *systemPort) Sleep(ctx context.Context, duration time.Duration) error {
+	return Sleep(ctx, duration)
+}
+
+func (p *systemPort) Now() time.Time { return time.Now() }
+
+func (p *systemPort) Close() error { return errors.Join(p.port.Close(), p.claim.Close()) }

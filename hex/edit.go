@@ -39,8 +39,7 @@ func (m *Image) Add(address uint64, data []byte) error {
 func (m *Image) Write(address uint64, data []byte) error {
 	r := Segment{address, data}.Range()
 	if r.Len() != uint64(len(data)) {
-		return problem.BadInput("address-overflow", "%d bytes at 0x%08X run past the last address", len(data), address).
-			WithHint("check the address")
+		return overflowError(address, uint64(len(data)))
 	}
 	if r.Empty() {
 		return nil
@@ -53,6 +52,11 @@ func (m *Image) Write(address uint64, data []byte) error {
 	return nil
 }
 
+func overflowError(address, length uint64) error {
+	return problem.BadInput("address-overflow", "%d bytes at 0x%08X run past the last address", length, address).
+		WithHint("check the address")
+}
+
 // Merge adds all of other, as Add does. The image keeps its own entry point,
 // and takes other's if it has none.
 func (m *Image) Merge(other *Image) error {
@@ -62,6 +66,19 @@ func (m *Image) Merge(other *Image) error {
 			conflicts[0], m.Read(first, Erased)[0], other.Read(first, Erased)[0]).
 			WithHint("link the parts to separate addresses")
 	}
+	if m.root == nil {
+		m.root = other.root
+	} else if err := m.fillFrom(other); err != nil {
+		return err
+	}
+	if !m.hasEntry {
+		m.entry, m.hasEntry = other.Entry()
+	}
+	return nil
+}
+
+// fillFrom shares the data of other that falls into the image's gaps.
+func (m *Image) fillFrom(other *Image) error {
 	gaps := other.Ranges().Subtract(m.rangesIn(other.Bounds()))
 	if err := CheckSize(m.Size() + gaps.Len()); err != nil {
 		return err
@@ -71,9 +88,6 @@ func (m *Image) Merge(other *Image) error {
 		added = slices.AppendSeq(added, other.Chunks(gap))
 	}
 	m.root = m.root.interleave(added)
-	if !m.hasEntry {
-		m.entry, m.hasEntry = other.Entry()
-	}
 	return nil
 }
 
@@ -111,16 +125,15 @@ func (m *Image) Remove(r region.Range) {
 // Shift moves the data and the entry point by offset. Data may not leave the
 // address space; an entry point that would leave it is dropped.
 func (m *Image) Shift(offset int64) error {
+	if offset == 0 {
+		return nil
+	}
 	bounds := m.Bounds()
 	if m.root != nil && (!canShift(bounds.Start, offset) || !canShift(bounds.End, offset)) {
 		return problem.BadInput("address-overflow", "moving %v by %#x leaves the address space", bounds, offset).
 			WithHint("check the offset and its sign")
 	}
-	chunks := slices.Collect(m.Chunks(everywhere))
-	for i := range chunks {
-		chunks[i].Address += uint64(offset)
-	}
-	m.root = balanced(chunks)
+	m.root = m.root.moved(uint64(offset))
 	if m.hasEntry && canShift(m.entry, offset) {
 		m.entry += uint64(offset)
 	} else {

@@ -128,3 +128,11 @@ func (n *node) interleave(added []Segment) *node {
 	slices.SortFunc(added, func(a, b Segment) int { return cmp.Compare(a.Address, b.Address) })
 	return join(join(below, balanced(added)), above)
 }
+
+// moved returns the tree with offset added to every address, modulo 2^64.
+func (n *node) moved(offset uint64) *node {
+	if n == nil {
+		return nil
+	}
+	return newNode(n.left.moved(offset), Segment{n.Address + offset, n.Data}, n.right.moved(offset))
+}

@@ -1,0 +1,107 @@
+package hex
+
+import (
+	"bufio"
+	"errors"
+	"io"
+
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// widestGap is the most that a flat file fills unasked. A wider gap is nearly
+// always configuration words far from the program, not flash.
+const widestGap = 16 << 20
+
+// readFlat reads the rest of source into an image at address 0.
+func readFlat(source io.Reader) (*Image, error) {
+	var chunks []Segment
+	for size := uint64(0); ; {
+		// Not io.ReadFull, which would hide a source that was cut off.
+		data := make([]byte, 0, bufferSize)
+		var err error
+		for len(data) < cap(data) && err == nil {
+			var n int
+			n, err = source.Read(data[len(data):cap(data)])
+			data = data[:len(data)+n]
+		}
+		if len(data) > 0 {
+			chunks = append(chunks, Segment{size, data})
+		}
+		size += uint64(len(data))
+		switch {
+		case size > MaxSize:
+			return nil, CheckSize(size)
+		case errors.Is(err, io.EOF):
+			return &Image{root: balanced(chunks)}, nil
+		case err != nil:
+			return nil, err
+		}
+	}
+}
+
+// place moves the data of a file without addresses to where the options say.
+func (f *File) place(address *uint64) error {
+	if f.Unplaced = address == nil; f.Unplaced {
+		return nil
+	}
+	if region.Span(*address, f.Image.Size()).Len() != f.Image.Size() {
+		return overflowError(*address, f.Image.Size())
+	}
+	f.Image.root = f.Image.root.moved(*address)
+	return nil
+}
+
+func writeFlat(w io.Writer, image *Image, options WriteOptions) error {
+	extent, err := flatExtent(image, options.Range)
+	if err != nil {
+		return err
+	}
+	filled := image.Clone()
+	if err := filled.Fill(extent, options.fill()); err != nil {
+		return err
+	}
+	out := bufio.NewWriterSize(w, bufferSize)
+	filled.writeData(out, extent)
+	return out.Flush()
+}
+
+// writeData writes the bytes in r. Flush reports any failure.
+func (m *Image) writeData(out *bufio.Writer, r region.Range) {
+	for chunk := range m.Chunks(r) {
+		_, _ = out.Write(chunk.Data)
+	}
+}
+
+func flatExtent(image *Image, wanted region.Range) (region.Range, error) {
+	bounds := image.Bounds()
+	if !wanted.Empty() {
+		if !wanted.Covers(bounds) {
+			return wanted, problem.BadInput("outside-range", "the data at %v does not fit the file's range %v", bounds, wanted).
+				WithHint("widen the range, or crop the image first")
+		}
+		return wanted, nil
+	}
+	ranges := image.Ranges()
+	for i := 1; i < len(ranges); i++ {
+		if gap := (region.Range{Start: ranges[i-1].End, End: ranges[i].Start}); gap.Len() > widestGap {
+			return bounds, problem.BadInput("gap-too-large", "a flat file would be %d bytes for %s of data: the gap at %v is over the limit of %s",
+				bounds.Len(), region.FormatSize(image.Size()), gap, region.FormatSize(widestGap)).
+				WithHint("write one file per part with --range %v and --range %v, or use a format with addresses",
+					ranges[:i].Bounds(), ranges[i:].Bounds())
+		}
+	}
+	return bounds, nil
+}
+
+// flatReader gives the bytes of a file that readFlat has read.
+type flatReader struct{ image *Image }
+
+func (r flatReader) ReadAt(data []byte, offset int64) (int, error) {
+	held := region.Span(uint64(offset), uint64(len(data))).Intersect(r.image.Bounds())
+	r.image.readInto(data[:held.Len()], held.Start, 0)
+	if held.Len() < uint64(len(data)) {
+		return int(held.Len()), io.EOF
+	}
+	return len(data), nil
+}

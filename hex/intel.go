@@ -1,0 +1,185 @@
+package hex
+
+import (
+	"encoding/binary"
+	"fmt"
+)
+
+// Record types of Intel HEX.
+const (
+	intelData         = 0x00
+	intelEnd          = 0x01
+	intelSegmentBase  = 0x02
+	intelSegmentEntry = 0x03
+	intelLinearBase   = 0x04
+	intelLinearEntry  = 0x05
+	// The micro:bit's universal hex adds these.
+	universalBoard     = 0x0A
+	universalBlockEnd  = 0x0B
+	universalPadding   = 0x0C
+	universalData      = 0x0D
+	universalOtherData = 0x0E
+)
+
+const (
+	// intelOverhead is a record's count, offset, type and checksum.
+	intelOverhead = 5
+	// intelBank is how far a record's 16-bit offset reaches.
+	intelBank = 1 << 16
+)
+
+type intelReader struct {
+	*scanner
+	images candidates
+	// current takes the data. It is nil before the first record that needs it, and after an end record.
+	current   *candidate
+	base      uint64
+	segmented bool
+	complete  bool
+}
+
+func readIntelHex(text *scanner, file *File, selection string) error {
+	r := intelReader{scanner: text}
+	for line := r.next(); line != nil; line = r.next() {
+		if line[0] != ':' {
+			return r.notRecord(line, "a record that starts with a colon")
+		}
+		record, err := r.decode(line, len(":"), intelOverhead, 0)
+		if err != nil {
+			return err
+		}
+		if err := r.apply(record[3], binary.BigEndian.Uint16(record[1:]), record[4:len(record)-1]); err != nil {
+			return err
+		}
+	}
+	if err := r.finish(r.complete, "the end record :00000001FF"); err != nil {
+		return err
+	}
+	_, err := r.images.choose(file, selection)
+	return err
+}
+
+func (r *intelReader) apply(kind byte, offset uint16, data []byte) error {
+	switch kind {
+	case intelData:
+		return r.data(offset, data)
+	case intelEnd:
+		r.current, r.base, r.segmented, r.complete = nil, 0, false, true
+		return r.expectLength(kind, data, 0)
+	case intelSegmentBase, intelLinearBase:
+		r.setBase(kind == intelSegmentBase, bigEndian(data))
+		return r.expectLength(kind, data, 2)
+	case intelSegmentEntry, intelLinearEntry:
+		return r.entry(kind, data)
+	case universalBoard:
+		return r.board(data)
+	case universalData:
+		if r.current == nil || r.current.anonymous {
+			return r.damage("bad-record", "a universal hex data record comes before any record that names a board")
+		}
+		return r.data(offset, data)
+	case universalBlockEnd, universalPadding, universalOtherData:
+		return nil // never flashed; editors keep a program's source in the last
+	default:
+		return r.damage("bad-record", "record type %02X is not part of Intel HEX", kind)
+	}
+}
+
+func (r *intelReader) expectLength(kind byte, data []byte, want int) error {
+	if len(data) != want {
+		return r.damage("bad-record", "a record of type %02X holds %d bytes, not %d", kind, want, len(data))
+	}
+	return nil
+}
+
+// open begins an image, unless one is being read.
+func (r *intelReader) open() (err error) {
+	if r.current == nil {
+		r.current, err = r.images.another()
+		r.complete = false
+	}
+	return err
+}
+
+func (r *intelReader) data(offset uint16, data []byte) error {
+	if err := r.open(); err != nil {
+		return err
+	}
+	if room := intelBank - int(offset); r.segmented && len(data) > room {
+		r.warn("the record runs past the end of its segment and wraps to 0x%08X, as the format says; some tools run on instead", r.base)
+		if err := r.store(r.current, r.base, data[room:]); err != nil {
+			return err
+		}
+		data = data[:room]
+	}
+	return r.store(r.current, r.base+uint64(offset), data)
+}
+
+func (r *intelReader) setBase(segmented bool, value uint64) {
+	if segmented != r.segmented && r.base != 0 {
+		r.warn("segment (02) and linear (04) bases are mixed; this one replaces the earlier 0x%08X, which some tools add to it", r.base)
+	}
+	r.segmented, r.base = segmented, value<<16
+	if segmented {
+		r.base = value << 4
+	}
+}
+
+func (r *intelReader) entry(kind byte, data []byte) error {
+	if err := r.expectLength(kind, data, 4); err != nil {
+		return err
+	}
+	if err := r.open(); err != nil {
+		return err
+	}
+	entry := bigEndian(data)
+	if kind == intelSegmentEntry {
+		entry = bigEndian(data[:2])<<4 + bigEndian(data[2:])
+	}
+	if first := r.current.entry; first == nil {
+		r.current.entry = &entry
+	} else if *first != entry {
+		r.warn("a second entry point, 0x%08X, is ignored in favour of the first, 0x%08X", entry, *first)
+	}
+	return nil
+}
+
+func (r *intelReader) board(data []byte) (err error) {
+	if len(data) < 2 {
+		return r.expectLength(universalBoard, data, 4)
+	}
+	id := bigEndian(data[:2])
+	board := candidate{builder: builder{unit: "line"}, id: id, label: fmt.Sprintf("0x%04X", id)}
+	switch id {
+	case 0x9900, 0x9901:
+		board.name = "microbit-v1"
+	case 0x9903, 0x9904, 0x9905, 0x9906:
+		board.name = "microbit-v2"
+	}
+	r.current, err = r.images.get(board)
+	r.complete = false
+	return err
+}
+
+func writeIntelHex(out *textWriter, image *Image, length int) {
+	base := uint64(0)
+	for record := range records(image, length, intelBank) {
+		if bank := record.Address / intelBank; bank != base {
+			base = bank
+			out.intelRecord(intelLinearBase, 0, []byte{byte(bank >> 8), byte(bank)})
+		}
+		if out.intelRecord(intelData, uint16(record.Address), record.Data); out.err != nil {
+			return
+		}
+	}
+	if entry, ok := image.Entry(); ok {
+		out.intelRecord(intelLinearEntry, 0, binary.BigEndian.AppendUint32(nil, uint32(entry)))
+	}
+	out.intelRecord(intelEnd, 0, nil)
+}
+
+func (w *textWriter) intelRecord(kind byte, offset uint16, data []byte) {
+	line, headSum := appendDigits(append(w.text, ':'), []byte{byte(len(data)), byte(offset >> 8), byte(offset), kind})
+	line, dataSum := appendDigits(line, data)
+	w.endLine(appendPair(line, -(headSum + dataSum)))
+}

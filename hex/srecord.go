@@ -1,0 +1,127 @@
+package hex
+
+import "encoding/binary"
+
+// sRecordAddressLength is the size of the address field by record type; S4 does not exist.
+var sRecordAddressLength = [10]int{2, 2, 3, 4, 0, 2, 3, 4, 3, 2}
+
+const (
+	// sRecordOverhead is the count byte, which counts everything but itself.
+	sRecordOverhead = 1
+	sRecordSum      = 0xFF
+)
+
+type sRecordReader struct {
+	*scanner
+	images  candidates
+	current *candidate
+	// dataRecords counts those of the current image, and counted those before its last count record.
+	dataRecords, counted uint64
+	// A count record vouches for what precedes it, as a terminator does.
+	complete, terminated bool
+}
+
+func readSRecord(text *scanner, file *File, selection string) error {
+	r := sRecordReader{scanner: text}
+	for line := r.next(); line != nil; line = r.next() {
+		if line[0]|0x20 != 's' || len(line) > 1 && (line[1] < '0' || line[1] > '9' || line[1] == '4') {
+			return r.notRecord(line, "a record that starts with S0 to S3 or S5 to S9")
+		}
+		record, err := r.decode(line, len("S0"), sRecordOverhead, sRecordSum)
+		if err != nil {
+			return err
+		}
+		kind := line[1] - '0'
+		dataStart := 1 + sRecordAddressLength[kind]
+		if len(record) <= dataStart {
+			return r.damage("bad-record", "the record is too short for the address of an S%d", kind)
+		}
+		if err := r.apply(kind, bigEndian(record[1:dataStart]), record[dataStart:len(record)-1]); err != nil {
+			return err
+		}
+	}
+	if err := r.finish(r.complete, "a terminator (S7, S8 or S9) or a count (S5 or S6)"); err != nil {
+		return err
+	}
+	_, err := r.images.choose(file, selection)
+	return err
+}
+
+func (r *sRecordReader) apply(kind byte, address uint64, data []byte) (err error) {
+	if r.current == nil || r.terminated && kind <= 3 || r.complete && kind == 0 {
+		if r.current, err = r.images.another(); err != nil {
+			return err
+		}
+		r.dataRecords, r.counted, r.complete, r.terminated = 0, 0, false, false
+	}
+	switch kind {
+	case 0:
+		if r.dataRecords > 0 {
+			r.warn("a header follows data that has no terminator; if two files were joined, the first may be cut off")
+		}
+	case 1, 2, 3:
+		r.dataRecords, r.complete = r.dataRecords+1, false
+		return r.store(r.current, address, data)
+	case 5, 6:
+		return r.count(kind, address<<(8*len(data))|bigEndian(data))
+	default:
+		// A terminator must carry an address, so 0 stands for none.
+		if address != 0 && r.current.entry == nil {
+			r.current.entry = new(address)
+		}
+		r.complete, r.terminated = true, true
+	}
+	return nil
+}
+
+// count accepts a count since the start or since the last count, and one that overflowed its field.
+func (r *sRecordReader) count(kind byte, stated uint64) error {
+	field := uint64(1) << (8 * sRecordAddressLength[kind])
+	if stated != r.dataRecords && stated != r.dataRecords%field && stated != r.dataRecords-r.counted {
+		return r.damage("bad-count", "the count record says %d data records, and the file has %d", stated, r.dataRecords)
+	}
+	r.counted, r.complete = r.dataRecords, true
+	return nil
+}
+
+// sRecordWidth is the narrowest address field, of at least least bytes, that serves image.
+func sRecordWidth(image *Image, least int) int {
+	highest, _ := image.Entry()
+	if image.Size() > 0 {
+		highest = max(highest, image.Bounds().End-1)
+	}
+	width := max(least, 2)
+	for width < 4 && highest>>(8*width) != 0 {
+		width++
+	}
+	return width
+}
+
+func writeSRecord(out *textWriter, image *Image, length, width int) {
+	out.sRecord(0, 0, nil)
+	count := uint64(0)
+	for record := range records(image, length, end32) {
+		if out.sRecord(byte(width-1), record.Address, record.Data); out.err != nil {
+			return
+		}
+		count++
+	}
+	switch {
+	case count < 1<<16:
+		out.sRecord(5, count, nil)
+	case count < 1<<24:
+		out.sRecord(6, count, nil)
+	}
+	entry, _ := image.Entry()
+	out.sRecord(byte(11-width), entry, nil) // S9 ends S1, S8 ends S2 and S7 ends S3
+}
+
+func (w *textWriter) sRecord(kind byte, address uint64, data []byte) {
+	width := sRecordAddressLength[kind]
+	count := byte(width + len(data) + 1)
+	var field [4]byte
+	binary.BigEndian.PutUint32(field[:], uint32(address))
+	line, addressSum := appendDigits(appendPair(append(w.text, 'S', '0'+kind), count), field[len(field)-width:])
+	line, dataSum := appendDigits(line, data)
+	w.endLine(appendPair(line, sRecordSum-count-addressSum-dataSum))
+}

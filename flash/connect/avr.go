@@ -1,0 +1,10 @@
+package connect
+
+import (
+	"context"
+	"errors"
+
+	"github.com/fwpkg/fwpkg/flash"
+)
+
+func openAVR(context.Context, endpoint) (flash.Device, error) { return nil, errors.ErrUnsupported }

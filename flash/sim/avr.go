@@ -1,0 +1,5 @@
+package sim
+
+import "github.com/fwpkg/fwpkg/boards"
+
+func avrLoader(boards.Protocol) loader { return loader{} }

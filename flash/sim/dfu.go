@@ -1,0 +1,3 @@
+package sim
+
+func dfuLoader() loader { return loader{} }

@@ -1,0 +1,188 @@
+package dfu
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/usb"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+const (
+	// returnLimit is how long a restarting device may stay away. Windows takes
+	// seconds to bind a driver to an identity that it has not seen on this port.
+	returnLimit = 8 * time.Second
+	// udevLimit is how long after a device's arrival its permissions may be set.
+	udevLimit = time.Second
+	// watchInterval is between looks at the bus, which cost the device nothing.
+	watchInterval = 20 * time.Millisecond
+)
+
+// errRunTime says that the device is running its program.
+var errRunTime = errors.New("the device is not in DFU mode")
+
+// port follows whatever is plugged into one socket, through its restarts.
+type port struct {
+	bus  usb.Bus
+	path string
+
+	link
+	info     usb.Info
+	function dfuspec.Function
+	// identities holds the device's ID and, before it, that of the program it was running.
+	identities []usb.ID
+	// selected is the alternate setting in force, if known.
+	selected *uint8
+	// left says that the device has ended DFU mode, as it may after a write.
+	left bool
+}
+
+// enter leaves the device open, in DFU mode and idle.
+func (p *port) enter(ctx context.Context) error {
+	p.identities = nil
+	err := p.attach(ctx)
+	if errors.Is(err, fs.ErrPermission) {
+		err = p.reattach(ctx, udevLimit, func(err error) bool { return errors.Is(err, fs.ErrPermission) })
+	}
+	if errors.Is(err, errRunTime) {
+		p.identities = append(p.identities, p.info.ID)
+		err = p.detach(ctx)
+	}
+	p.identities = append(p.identities, p.info.ID)
+	return err
+}
+
+// attach opens what is in the socket now. With errRunTime it stays open.
+func (p *port) attach(ctx context.Context) error {
+	_ = p.close() // of a device that may be long gone
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	devices, err := p.bus.List()
+	if err != nil {
+		return err
+	}
+	at := slices.IndexFunc(devices, func(info usb.Info) bool { return info.Path == p.path })
+	if at < 0 {
+		return usb.ErrGone
+	}
+	function, isDFU := dfuspec.Find(devices[at])
+	if !isDFU {
+		return problem.Failed("not-dfu", "%v has no DFU interface", devices[at]).
+			WithHint("restart the board into its bootloader; for an STM32, reset it with BOOT0 high")
+	}
+	conn, err := p.bus.Open(devices[at])
+	if err != nil {
+		return err
+	}
+	p.info, p.function, p.selected, p.left = devices[at], function, nil, false
+	p.link = link{conn: conn, number: function.Settings[0].Number, quirks: quirksOf(p.info.ID), state: dfuspec.Error}
+	if err := conn.Claim(p.number); err != nil {
+		return err
+	}
+	if function.RunTime() {
+		// Some bootloaders have a program's descriptors; a program need not answer.
+		if answer, err := p.status(); err != nil || answer.state < dfuspec.Idle {
+			return errRunTime
+		}
+	}
+	if function.TransferSize == 0 {
+		body, _ := usb.Descriptor(conn, dfuspec.TypeFunctional, 0, 0)
+		if p.function.Functional = dfuspec.ParseFunctional(body); p.function.TransferSize == 0 {
+			return errors.New("the device has no DFU functional descriptor, so its transfer size is unknown")
+		}
+	}
+	return p.prepare(ctx, dfuspec.Idle)
+}
+
+// reattach tries attach for as long as its error may pass, and returns the last.
+func (p *port) reattach(ctx context.Context, limit time.Duration, mayPass func(error) bool) error {
+	for deadline := time.Now().Add(limit); ; {
+		if err := sleep(ctx, watchInterval); err != nil {
+			return err
+		}
+		if err := p.attach(ctx); err == nil || !mayPass(err) || time.Now().After(deadline) {
+			return err
+		}
+	}
+}
+
+// restarting covers all that is seen between a device's leaving and its being usable again.
+func restarting(err error) bool {
+	return vanished(err) || errors.Is(err, errRunTime) || errors.Is(err, fs.ErrPermission) || problem.Is(err, "usb-driver")
+}
+
+// detach asks a running program for its bootloader, which comes up in the same
+// socket under another address, and often another ID and serial.
+func (p *port) detach(ctx context.Context) error {
+	program, needsReset := p.info, !p.function.Has(dfuspec.WillDetach)
+	if err := p.send(dfuspec.Detach, uint16(p.function.DetachTimeout.Milliseconds()), nil); err != nil && !vanished(err) {
+		return err
+	}
+	if needsReset {
+		_ = p.conn.Reset() // fails when it works, as the device comes back changed
+	}
+	err := p.reattach(ctx, returnLimit, restarting)
+	if !errors.Is(err, errRunTime) && !vanished(err) {
+		return err
+	}
+	hint := "enter the bootloader by hand (usually a button held during reset) and try again"
+	if needsReset {
+		hint = "this device waits for a bus reset, which WinUSB on Windows cannot send: " + hint
+	}
+	return problem.Failed("dfu-detach", "%v was asked to detach, but no bootloader appeared on its port within %v", program, returnLimit).
+		WithHint("%s", hint)
+}
+
+// awaitDeparture reports whether the device drops off the bus within limit.
+func (p *port) awaitDeparture(ctx context.Context, limit time.Duration) bool {
+	for deadline := time.Now().Add(limit); time.Now().Before(deadline) && sleep(ctx, watchInterval) == nil; {
+		if _, err := p.status(); vanished(err) {
+			return true
+		}
+	}
+	return false
+}
+
+// choose selects an alternate setting, which a device allows only while idle.
+func (p *port) choose(ctx context.Context, alternate uint8) error {
+	if p.chosen(alternate) {
+		return nil
+	}
+	if err := p.prepare(ctx, dfuspec.Idle); err != nil {
+		return err
+	}
+	if err := p.conn.SelectAlternate(p.number, alternate); err != nil {
+		return err
+	}
+	p.selected = &alternate
+	return nil
+}
+
+func (p *port) chosen(alternate uint8) bool {
+	return len(p.function.Settings) == 1 || p.selected != nil && *p.selected == alternate
+}
+
+func (p *port) blockSize() int { return min(p.function.TransferSize, usb.MaxTransfer) }
+
+func (p *port) close() error {
+	if p.conn == nil {
+		return nil
+	}
+	conn := p.conn
+	p.conn, p.state = closedConn{}, dfuspec.Error
+	return conn.Close()
+}
+
+// closedConn fails the requests that follow a restart from which nothing came back.
+type closedConn struct{}
+
+func (closedConn) Claim(uint8) error                      { return usb.ErrGone }
+func (closedConn) SelectAlternate(_, _ uint8) error       { return usb.ErrGone }
+func (closedConn) Control(usb.Setup, []byte) (int, error) { return 0, usb.ErrGone }
+func (closedConn) Reset() error                           { return usb.ErrGone }
+func (closedConn) Close() error                           { return nil }

@@ -1,0 +1,165 @@
+package repo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+// Chain looks packages up in an output folder and then in each of several
+// repositories, and keeps what it downloads in the user's cache, or in the
+// folder that FWPKG_CACHE names. It is meant for one run of a command, as it
+// remembers what servers said. It is safe for concurrent use.
+type Chain struct {
+	output       *Folder
+	repositories []Repository
+	cache        cache
+
+	mutex    sync.Mutex
+	warnings []string
+	// silent holds the repositories that are no longer asked for news.
+	silent map[Repository]bool
+	// repair lets a damaged cached copy be downloaded again.
+	repair bool
+}
+
+var _ deploy.Catalog = (*Chain)(nil)
+
+// NewChain contacts nobody yet. The output folder may be empty text, or not exist.
+// FWPKG_TOKEN is withheld if it could be meant for more than one host.
+func NewChain(outputFolder string, locations []string) (*Chain, error) {
+	c := &Chain{cache: userCache(), silent: map[Repository]bool{}}
+	if outputFolder != "" {
+		c.output = NewFolder(outputFolder)
+		c.repositories = append(c.repositories, c.output)
+	}
+	for _, location := range locations {
+		repository, err := Open(location)
+		if err != nil {
+			return nil, err
+		}
+		c.repositories = append(c.repositories, repository)
+	}
+	c.withholdAmbiguousToken()
+	return c, nil
+}
+
+func (c *Chain) withholdAmbiguousToken() {
+	var takers []*webFolder
+	for _, repository := range c.repositories {
+		if web, ok := repository.(*webFolder); ok && web.sharesToken {
+			takers = append(takers, web)
+		}
+	}
+	if !slices.ContainsFunc(takers, func(w *webFolder) bool { return w.address.Host != takers[0].address.Host }) {
+		return
+	}
+	var variables []string
+	for _, web := range takers {
+		web.token = ""
+		variables = append(variables, web.ownTokenVariable())
+	}
+	c.warn("%s is not sent, as it could be meant for several hosts; set %s instead", tokenVariable, strings.Join(variables, " or "))
+}
+
+// Repositories are those searched, in order, the output folder first.
+func (c *Chain) Repositories() []Repository { return slices.Clone(c.repositories) }
+
+// Warnings returns what has come up since it was last called.
+func (c *Chain) Warnings() []string {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	warnings := c.warnings
+	c.warnings = nil
+	return warnings
+}
+
+func (c *Chain) warn(format string, args ...any) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(c.warnings, warning) {
+		c.warnings = append(c.warnings, warning)
+	}
+}
+
+// Entries implements [deploy.Catalog]. A repository that is out of reach is an
+// error, or a release could lock an older version than it should.
+func (c *Chain) Entries(ctx context.Context, id string) ([]deploy.Entry, error) {
+	return c.gather(ctx, id, func(_ Repository, err error) ([]Entry, error) { return nil, err })
+}
+
+// gather merges the repositories' entries. Of one that fails, it asks standIn.
+func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, error) ([]Entry, error)) ([]deploy.Entry, error) {
+	var merged []deploy.Entry
+	type first struct {
+		index    int
+		location string
+	}
+	firsts := map[deploy.Ref]first{}
+	for _, repository := range c.repositories {
+		entries, err := repository.Entries(ctx, id)
+		if repository == c.output && errors.Is(err, fs.ErrNotExist) {
+			continue
+		}
+		if err != nil {
+			if entries, err = standIn(repository, err); err != nil {
+				return nil, err
+			}
+		}
+		for _, entry := range entries {
+			earlier, known := firsts[entry.Ref]
+			switch {
+			case !known:
+				firsts[entry.Ref] = first{len(merged), repository.Location()}
+				merged = append(merged, entry.Entry)
+			case merged[earlier.index].Digest == entry.Digest:
+				merged[earlier.index].Status = moreCautious(merged[earlier.index].Status, entry.Status)
+			default:
+				c.warn("%s differs between %s and %s; the first counts", entry.Ref, earlier.location, repository.Location())
+			}
+		}
+	}
+	return merged, nil
+}
+
+// OrCached is the chain for finding a package that a person names. Where a
+// repository is out of reach, or none is given, what was fetched earlier stands
+// in, with a warning.
+func (c *Chain) OrCached() deploy.Catalog { return orCached{c} }
+
+type orCached struct{ *Chain }
+
+func (c orCached) Entries(ctx context.Context, id string) ([]deploy.Entry, error) {
+	var offline error
+	entries, err := c.gather(ctx, id, func(repository Repository, err error) ([]Entry, error) {
+		if ctx.Err() != nil || !problem.Is(err, codeUnreachable) && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		offline = errors.Join(offline, err)
+		c.giveUpOn(repository, err)
+		return c.cache.entries(originOf(repository), id)
+	})
+	switch {
+	case err != nil || len(entries) > 0:
+		return entries, err
+	case offline != nil || slices.ContainsFunc(c.repositories, func(r Repository) bool { return r != c.output }):
+		return nil, offline
+	}
+	cached, err := c.cache.entries("", id)
+	for _, entry := range cached {
+		if slices.ContainsFunc(entries, func(e deploy.Entry) bool { return e.Ref == entry.Ref }) {
+			return nil, problem.BadInput("ambiguous-package", "the cache has different packages named %s", entry.Ref).
+				WithHint("name the repository that you mean with --repo")
+		}
+		entries = append(entries, entry.Entry)
+		c.warn("no repository is given, so %s is looked up among the packages fetched earlier", id)
+	}
+	return entries, err
+}

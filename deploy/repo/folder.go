@@ -1,0 +1,246 @@
+package repo
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/base/textfile"
+)
+
+// statusSuffix makes the name of the file beside a package's folder that holds
+// its status. No variant has an underscore.
+const statusSuffix = "_status"
+
+// maxStatusFile is ample for one word in any encoding.
+const maxStatusFile = 256
+
+// Folder is a repository on a disk or a network share, with each package in
+// <id>/<version>/<variant>. It answers from the packages themselves: its index
+// is written for web servers and never read here, so copying or deleting
+// packages by hand is safe.
+type Folder struct{ root string }
+
+var _ Repository = (*Folder)(nil)
+
+// NewFolder returns the repository in a folder, which the first package creates.
+func NewFolder(path string) *Folder { return &Folder{filepath.Clean(path)} }
+
+// Location is the folder's path.
+func (f *Folder) Location() string { return f.root }
+
+// Path is where a package of this name is put.
+func (f *Folder) Path(ref deploy.Ref) string {
+	return filepath.Join(f.root, filepath.FromSlash(ref.Path()))
+}
+
+// List implements [Repository].
+func (f *Folder) List(ctx context.Context) ([]Entry, error) {
+	return f.scan(ctx, func(name string) bool { return deploy.CheckID(name) == nil })
+}
+
+// Entries implements [Repository].
+func (f *Folder) Entries(ctx context.Context, id string) ([]Entry, error) {
+	// Where the file system ignores case, Motor and motor share a folder.
+	entries, err := f.scan(ctx, func(name string) bool { return strings.EqualFold(name, id) })
+	return withID(entries, id), err
+}
+
+// Lookup implements [Repository].
+func (f *Folder) Lookup(_ context.Context, ref deploy.Ref) (Entry, error) {
+	place, manifest, err := f.find(ref)
+	if err != nil {
+		return Entry{}, err
+	}
+	status, err := readStatus(f.Path(place) + statusSuffix)
+	return describe(manifest, status), err
+}
+
+// OpenFile implements [Repository].
+func (f *Folder) OpenFile(_ context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
+	place, _, err := f.find(ref)
+	if err != nil {
+		return nil, err
+	}
+	file, err := os.OpenInRoot(f.Path(place), filepath.FromSlash(name))
+	if err != nil {
+		return nil, problem.Within(f.Path(place), err)
+	}
+	return file, nil
+}
+
+// find gives the package with exactly this name, and its folder's spelling of it.
+func (f *Folder) find(ref deploy.Ref) (deploy.Ref, *deploy.Manifest, error) {
+	if err := ref.Check(); err != nil {
+		return ref, nil, err
+	}
+	place := ref
+	manifest, err := f.manifestAt(place)
+	if errors.Is(err, fs.ErrNotExist) {
+		if namesake, found := f.namesake(ref); found {
+			place = namesake
+			manifest, err = f.manifestAt(place)
+		}
+	}
+	if errors.Is(err, fs.ErrNotExist) || err == nil && manifest.Ref != ref {
+		return ref, nil, notIn(f.root, ref.String())
+	}
+	return place, manifest, err
+}
+
+// namesake finds the folder that has this name when letter case is ignored.
+func (f *Folder) namesake(ref deploy.Ref) (deploy.Ref, bool) {
+	spellings := func(name string, within ...string) []string {
+		// A folder that cannot be listed fails the step that follows, by name.
+		names, _ := subfolders(filepath.Join(f.root, filepath.Join(within...)))
+		return slices.DeleteFunc(names, func(other string) bool { return !strings.EqualFold(other, name) })
+	}
+	for _, id := range spellings(ref.ID) {
+		for _, version := range spellings(ref.Version, id) {
+			if variants := spellings(ref.Variant, id, version); len(variants) > 0 {
+				return deploy.Ref{ID: id, Version: version, Variant: variants[0]}, true
+			}
+		}
+	}
+	return deploy.Ref{}, false
+}
+
+// manifestAt reads the metainfo.json in the folder of that name, which must be its own.
+func (f *Folder) manifestAt(place deploy.Ref) (*deploy.Manifest, error) {
+	manifest, err := readManifestIn(f.Path(place))
+	if err == nil && !strings.EqualFold(manifest.Path(), place.Path()) {
+		return nil, problem.Refused("misplaced-package", "%s holds %s", f.Path(place), manifest.Ref).
+			WithHint("move it to %s; renaming a folder does not rename a package", f.Path(manifest.Ref))
+	}
+	return manifest, err
+}
+
+func readManifestIn(folder string) (*deploy.Manifest, error) {
+	content, err := readSmallFile(filepath.Join(folder, deploy.MetainfoName), deploy.MaxMetainfoSize)
+	if err != nil {
+		return nil, err
+	}
+	manifest, err := deploy.ReadManifest(content)
+	return manifest, problem.Within(folder, err)
+}
+
+// scan reads the packages of the ids wanted.
+func (f *Folder) scan(ctx context.Context, wanted func(id string) bool) ([]Entry, error) {
+	ids, err := subfolders(f.root)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, problem.BadInput("repository-not-found", "%w", absence("there is no repository at "+f.root)).
+			WithHint("check the path, and that a network share is mounted")
+	}
+	if err != nil {
+		return nil, err
+	}
+	type release struct {
+		id, version string
+		entries     []Entry
+		err         error
+	}
+	var releases []*release
+	var readers errgroup.Group
+	readers.SetLimit(runtime.GOMAXPROCS(0))
+	for _, id := range ids {
+		if !wanted(id) {
+			continue
+		}
+		versions, err := subfolders(filepath.Join(f.root, id))
+		releases = append(releases, &release{err: err})
+		for _, version := range versions {
+			r := &release{id: id, version: version}
+			releases = append(releases, r)
+			readers.Go(func() error {
+				if ctx.Err() == nil {
+					r.entries, r.err = f.scanVersion(r.id, r.version)
+				}
+				return ctx.Err()
+			})
+		}
+	}
+	if err := readers.Wait(); err != nil {
+		return nil, err
+	}
+	var entries []Entry
+	var damage []error
+	for _, r := range releases {
+		entries, damage = append(entries, r.entries...), append(damage, r.err)
+	}
+	sortEntries(entries)
+	return entries, errors.Join(damage...)
+}
+
+// scanVersion passes over folders that are not packages, and reports those that are damaged.
+func (f *Folder) scanVersion(id, version string) ([]Entry, error) {
+	if (deploy.Ref{ID: id, Version: version, Variant: "any"}).Check() != nil {
+		return nil, nil
+	}
+	variants, err := subfolders(filepath.Join(f.root, id, version))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	var entries []Entry
+	for _, variant := range variants {
+		place := deploy.Ref{ID: id, Version: version, Variant: variant}
+		if place.Check() != nil {
+			continue
+		}
+		manifest, damage := f.manifestAt(place)
+		if errors.Is(damage, fs.ErrNotExist) {
+			continue
+		}
+		var status deploy.Status
+		if damage == nil {
+			status, damage = readStatus(f.Path(place) + statusSuffix)
+		}
+		if damage == nil {
+			entries = append(entries, describe(manifest, status))
+		}
+		err = errors.Join(err, damage)
+	}
+	return entries, err
+}
+
+// subfolders lists the folders in one, links to folders included.
+func subfolders(path string) ([]string, error) {
+	children, err := os.ReadDir(path)
+	var names []string
+	for _, child := range children {
+		isFolder := child.IsDir()
+		if child.Type()&(fs.ModeSymlink|fs.ModeIrregular) != 0 { // a Windows junction is irregular
+			target, err := os.Stat(filepath.Join(path, child.Name()))
+			isFolder = err == nil && target.IsDir()
+		}
+		if isFolder {
+			names = append(names, child.Name())
+		}
+	}
+	return names, err
+}
+
+// readStatus reads a status file. Where there is none, the package is stable.
+func readStatus(path string) (deploy.Status, error) {
+	content, err := readSmallFile(path, maxStatusFile)
+	if errors.Is(err, fs.ErrNotExist) {
+		return deploy.Stable, nil
+	}
+	if err == nil {
+		content, err = textfile.Decode(content)
+	}
+	if err != nil {
+		return "", err
+	}
+	status, err := ParseStatus(string(content))
+	return status, problem.Within(path, err)
+}

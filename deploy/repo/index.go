@@ -1,0 +1,78 @@
+package repo
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+const (
+	indexName    = "fwpkg-index.json"
+	indexVersion = 1
+	// maxIndexSize is room for some 500,000 packages.
+	maxIndexSize = 256 << 20
+)
+
+// encodeIndex gives each package a line, so that a release is one line of a diff.
+func encodeIndex(entries []Entry) ([]byte, error) {
+	index := fmt.Appendf(nil, `{"index_version":%d,"packages":[`, indexVersion)
+	for i, entry := range entries {
+		line, err := json.Marshal(entry)
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			index = append(index, ',')
+		}
+		index = append(append(index, '\n'), line...)
+	}
+	return append(index, "\n]}\n"...), nil
+}
+
+// decodeIndex ignores keys that it does not know, which a later release may add.
+func decodeIndex(name string, content []byte) ([]Entry, error) {
+	var index struct {
+		Version  int     `json:"index_version"`
+		Packages []Entry `json:"packages"`
+	}
+	err := json.Unmarshal(content, &index)
+	switch {
+	case index.Version > indexVersion:
+		return nil, tooNew(name, index.Version, indexVersion)
+	case bytes.HasPrefix(bytes.TrimSpace(content), []byte("<")):
+		return nil, problem.BadInput("bad-index", "%s is a web page, not an index", name).
+			WithHint("check the address, and whether the server wants a token")
+	case err == nil && index.Version < 1:
+		err = errors.New("it has no index_version")
+	case err == nil:
+		err = checkEntries(index.Packages)
+	}
+	if err != nil {
+		return nil, problem.BadInput("bad-index", "%s is damaged: %w", name, err).
+			WithHint("publish any package to that folder again, which rebuilds the index, and upload it")
+	}
+	return index.Packages, nil
+}
+
+func checkEntries(entries []Entry) error {
+	seen := make(map[deploy.Ref]bool, len(entries))
+	for i, entry := range entries {
+		if err := entry.check(); err != nil {
+			return fmt.Errorf("package %d: %w", i+1, err)
+		}
+		if seen[entry.Ref] {
+			return fmt.Errorf("it lists %s twice", entry.Ref)
+		}
+		seen[entry.Ref] = true
+	}
+	return nil
+}
+
+func tooNew(name string, found, known int) error {
+	return problem.BadInput("format-too-new", "%s has format version %d, and this fwpkg reads up to %d", name, found, known).
+		WithHint("install a newer fwpkg")
+}

@@ -1,0 +1,71 @@
+package repo
+
+import (
+	"bytes"
+	"encoding/base64"
+	"fmt"
+	"strings"
+
+	"github.com/fwpkg/fwpkg/internal/base/textfile"
+)
+
+// A minisign file is four short lines at most; its comments may reach 8 KiB.
+const maxMinisignFile = 64 << 10
+
+const (
+	untrustedComment = "untrusted comment:"
+	trustedComment   = "trusted comment: "
+)
+
+// The kinds of minisign data differ in their decoded length.
+const (
+	publicKeyLength = 42
+	signatureLength = 74
+	secretKeyLength = 158
+)
+
+// keyLine is one line of a minisign file that is neither blank nor a comment
+// that no signature covers.
+type keyLine struct {
+	number int
+	text   string
+}
+
+// keyLines undoes what editors, shells and CI secret stores do to a minisign file.
+func keyLines(content []byte) ([]keyLine, error) {
+	content, err := textfile.Decode(content)
+	if err != nil {
+		return nil, err
+	}
+	content = bytes.TrimRight(content, "\x1a") // the end-of-file mark of DOS tools
+	unified := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(content))
+	var lines []keyLine
+	for i, line := range strings.Split(unified, "\n") {
+		text := strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
+		switch {
+		case text == "", strings.HasPrefix(text, untrustedComment), strings.HasPrefix(text, "#"):
+			continue
+		case strings.HasPrefix(line, trustedComment):
+			text = line // signed to the last space
+		}
+		lines = append(lines, keyLine{i + 1, text})
+	}
+	return lines, nil
+}
+
+// expect refuses a line that holds another kind of data than the one wanted.
+func (l keyLine) expect(length int) error {
+	decoded, err := base64.StdEncoding.Strict().DecodeString(l.text)
+	if err == nil && len(decoded) == length {
+		return nil
+	}
+	kinds := map[int]string{publicKeyLength: "public key", signatureLength: "signature", secretKeyLength: "secret key"}
+	found := "text that is damaged, cut off or of another kind"
+	if kind, known := kinds[len(decoded)]; known && err == nil {
+		found = "a " + kind
+	}
+	return fmt.Errorf("line %d: expected a minisign %s, found %s", l.number, kinds[length], found)
+}
+
+// keyID spells a key's number as minisign does.
+func keyID(id uint64) string { return fmt.Sprintf("%016X", id) }

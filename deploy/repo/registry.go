@@ -1,0 +1,311 @@
+package repo
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+
+	ocispec "github.com/opencontainers/image-spec/specs-go/v1"
+	"golang.org/x/sync/errgroup"
+	"oras.land/oras-go/v2/content"
+	"oras.land/oras-go/v2/errdef"
+	"oras.land/oras-go/v2/registry/remote"
+	"oras.land/oras-go/v2/registry/remote/auth"
+	"oras.land/oras-go/v2/registry/remote/credentials"
+	"oras.land/oras-go/v2/registry/remote/errcode"
+	"oras.land/oras-go/v2/registry/remote/retry"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+const (
+	packageType = "application/vnd.fwpkg.package.v1"
+	noteType    = "application/vnd.fwpkg.note.v1"
+	// entryKey is the annotation that holds a package's Entry, so that listing needs no blob.
+	entryKey = "io.github.fwpkg.entry"
+	// noteKey is the annotation that holds the text of a note.
+	noteKey = "io.github.fwpkg.note"
+	// maxManifestSize is what registries are asked to accept.
+	maxManifestSize = 4 << 20
+	// parallelRequests hides latency without meeting rate limits.
+	parallelRequests = 8
+)
+
+// registry keeps packages as artifacts in one OCI repository. A package's tag
+// is written once; its status and signature are notes under tags of their own.
+type registry struct {
+	location string
+	remote   *remote.Repository
+	// artifacts remembers each *artifact by tag, as those never change.
+	artifacts sync.Map
+}
+
+// artifact is a package as a registry holds it. Its entry has no status yet.
+type artifact struct {
+	entry  Entry
+	layers []ocispec.Descriptor
+}
+
+func newRegistry(address *url.URL) (Repository, error) {
+	if address.User != nil {
+		return nil, problem.BadInput("bad-repository", "an oci:// location takes no user name or password").
+			WithHint("use: docker login %s", address.Host)
+	}
+	name := address.Host + strings.TrimRight(address.Path, "/")
+	location := address.Scheme + "://" + name
+	repository, err := remote.NewRepository(name)
+	if err != nil || repository.Reference.Reference != "" {
+		return nil, problem.BadInput("bad-repository", "%s is not the name of an OCI repository", location).
+			WithHint("write oci://host/path, with the path in lower case and no tag")
+	}
+	isLoopback := address.Hostname() == "localhost" || net.ParseIP(address.Hostname()).IsLoopback()
+	repository.PlainHTTP = address.Scheme == "oci+http" || address.Scheme == "oci" && isLoopback
+	client := newHTTPClient(defaultPatience)
+	client.Transport = &retry.Transport{Base: client.Transport, Policy: func() retry.Policy { return busyPolicy() }}
+	repository.Client = &auth.Client{
+		Client:     client,
+		Header:     http.Header{"User-Agent": {"fwpkg"}},
+		Cache:      auth.NewCache(),
+		Credential: dockerCredential,
+	}
+	return &registry{location: location, remote: repository}, nil
+}
+
+// busyPolicy repeats a request that a registry turned away for being busy. One
+// that timed out is not repeated, so that being offline is found out once.
+func busyPolicy() retry.Policy {
+	policy := *retry.DefaultPolicy.(*retry.GenericPolicy)
+	policy.Retryable = func(response *http.Response, err error) (bool, error) {
+		if err != nil {
+			return false, err
+		}
+		return retry.DefaultPredicate(response, nil)
+	}
+	return &policy
+}
+
+// dockerCredential is called only once a registry asks, so a public one needs no Docker configuration.
+func dockerCredential(ctx context.Context, host string) (auth.Credential, error) {
+	store, err := credentials.NewStoreFromDocker(credentials.StoreOptions{})
+	var credential auth.Credential
+	if err == nil {
+		credential, err = credentials.Credential(store)(ctx, host)
+	}
+	if err != nil {
+		return credential, problem.BadInput("bad-credentials", "cannot read Docker's credentials for %s: %w", host, err).
+			WithHint("check Docker's config.json and its credential helper, or point DOCKER_CONFIG at another folder")
+	}
+	return credential, nil
+}
+
+func (r *registry) Location() string { return r.location }
+
+func (r *registry) List(ctx context.Context) ([]Entry, error) { return r.entries(ctx, "") }
+
+func (r *registry) Entries(ctx context.Context, id string) ([]Entry, error) {
+	entries, err := r.entries(ctx, tagPrefix(id))
+	return withID(entries, id), err
+}
+
+func (r *registry) entries(ctx context.Context, prefix string) ([]Entry, error) {
+	tags, err := r.tags(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var mutex sync.Mutex
+	var entries []Entry
+	var damage []error
+	requests, ctx := errgroup.WithContext(ctx)
+	requests.SetLimit(parallelRequests)
+	for _, tag := range tags {
+		if !strings.HasPrefix(tag, prefix) || !isPackageTag(tag) {
+			continue
+		}
+		requests.Go(func() error {
+			entry, err := r.entryAt(ctx, tag, func(note string) bool {
+				_, exists := slices.BinarySearch(tags, note)
+				return exists
+			})
+			mutex.Lock()
+			defer mutex.Unlock()
+			switch {
+			case err == nil:
+				entries = append(entries, entry)
+			case errors.Is(err, errdef.ErrNotFound): // deleted meanwhile, or not ours
+			case problem.Is(err, codeBadArtifact):
+				damage = append(damage, err)
+			default:
+				return err
+			}
+			return nil
+		})
+	}
+	if err := requests.Wait(); err != nil {
+		return nil, err
+	}
+	sortEntries(entries)
+	return entries, errors.Join(damage...)
+}
+
+// tags are sorted. A repository that nobody has published to has none.
+func (r *registry) tags(ctx context.Context) ([]string, error) {
+	var tags []string
+	err := r.remote.Tags(ctx, "", func(page []string) error {
+		tags = append(tags, page...)
+		return nil
+	})
+	if answer, ok := errors.AsType[*errcode.ErrorResponse](err); ok && answer.StatusCode == http.StatusNotFound &&
+		len(answer.Errors) > 0 { // without these it is some other server's 404
+		return nil, nil
+	}
+	slices.Sort(tags)
+	return tags, r.explain(err)
+}
+
+func (r *registry) Lookup(ctx context.Context, ref deploy.Ref) (Entry, error) {
+	if _, err := r.find(ctx, ref); err != nil {
+		return Entry{}, err
+	}
+	return r.entryAt(ctx, packageTag(ref), func(string) bool { return true })
+}
+
+// entryAt asks for the status only if mayExist says that of its tag.
+func (r *registry) entryAt(ctx context.Context, tag string, mayExist func(tag string) bool) (Entry, error) {
+	found, err := r.artifactAt(ctx, tag)
+	if err != nil {
+		return Entry{}, err
+	}
+	entry := found.entry
+	if note := statusTag(entry.Digest); mayExist(note) {
+		text, err := r.readNote(ctx, note)
+		if err != nil {
+			return Entry{}, err
+		}
+		if text != nil {
+			if entry.Status, err = ParseStatus(string(text)); err != nil {
+				return Entry{}, r.badArtifact(note, err)
+			}
+		}
+	}
+	return entry, nil
+}
+
+// find gives the package with exactly this name.
+func (r *registry) find(ctx context.Context, ref deploy.Ref) (*artifact, error) {
+	if err := ref.Check(); err != nil {
+		return nil, err
+	}
+	found, err := r.artifactAt(ctx, packageTag(ref))
+	if errors.Is(err, errdef.ErrNotFound) || err == nil && found.entry.Ref != ref {
+		return nil, notIn(r.location, ref.String())
+	}
+	return found, err
+}
+
+// errForeign is the absence of a package under a tag that something else has.
+var errForeign = fmt.Errorf("the tag is not that of a package: %w", errdef.ErrNotFound)
+
+func (r *registry) artifactAt(ctx context.Context, tag string) (*artifact, error) {
+	if known, ok := r.artifacts.Load(tag); ok {
+		return known.(*artifact), nil
+	}
+	manifest, err := r.manifestAt(ctx, tag)
+	if err != nil {
+		return nil, err
+	}
+	if manifest.ArtifactType != packageType {
+		return nil, errForeign
+	}
+	found := &artifact{layers: manifest.Layers}
+	if err = json.Unmarshal([]byte(manifest.Annotations[entryKey]), &found.entry); err == nil {
+		found.entry.Status = deploy.Stable
+		err = found.entry.check()
+	}
+	if err != nil {
+		return nil, r.badArtifact(tag, err)
+	}
+	if packageTag(found.entry.Ref) != tag {
+		return nil, errForeign // an alias that someone added
+	}
+	r.artifacts.Store(tag, found)
+	return found, nil
+}
+
+func (r *registry) manifestAt(ctx context.Context, tag string) (manifest ocispec.Manifest, err error) {
+	descriptor, body, err := r.remote.FetchReference(ctx, tag)
+	if err != nil {
+		return manifest, r.explain(err)
+	}
+	defer body.Close()
+	name := r.location + ":" + tag
+	encoded, err := readAtMost(&namedDownload{ReadCloser: body, name: name}, maxManifestSize, name)
+	if err != nil {
+		return manifest, err
+	}
+	if !content.Equal(descriptor, content.NewDescriptorFromBytes(descriptor.MediaType, encoded)) {
+		return manifest, r.badArtifact(tag, content.ErrMismatchedDigest)
+	}
+	if err := json.Unmarshal(encoded, &manifest); err != nil {
+		return manifest, r.badArtifact(tag, err)
+	}
+	return manifest, nil
+}
+
+func (r *registry) OpenFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
+	found, err := r.find(ctx, ref)
+	if err != nil {
+		return nil, err
+	}
+	if name == deploy.SignatureName {
+		return r.openSignature(ctx, found.entry)
+	}
+	for _, layer := range found.layers {
+		if layer.Annotations[ocispec.AnnotationTitle] != name {
+			continue
+		}
+		place := r.location + "/" + ref.Path()
+		body, err := r.remote.Blobs().Fetch(ctx, layer)
+		if err != nil {
+			return nil, unreachable("cannot get "+place+"/"+name, err)
+		}
+		return &namedDownload{ReadCloser: body, name: place + "/" + name}, nil
+	}
+	return nil, notIn(r.location, name+" of "+ref.String())
+}
+
+const codeBadArtifact = "bad-artifact"
+
+func (r *registry) badArtifact(tag string, cause error) error {
+	return problem.Refused(codeBadArtifact, "%s:%s is damaged: %w", r.location, tag, cause).
+		WithHint("delete that tag from the registry and publish the package again")
+}
+
+// explain classifies an error of the registry client. Absence is left to the caller.
+func (r *registry) explain(err error) error {
+	if err == nil || errors.Is(err, errdef.ErrNotFound) {
+		return err
+	}
+	if known, ok := errors.AsType[*problem.Error](err); ok {
+		return known
+	}
+	answer, answered := errors.AsType[*errcode.ErrorResponse](err)
+	switch {
+	case errors.Is(err, auth.ErrBasicCredentialNotFound),
+		answered && (answer.StatusCode == http.StatusUnauthorized || answer.StatusCode == http.StatusForbidden):
+		return problem.Failed(codeDenied, "%s refused access: %w", r.location, err).
+			WithHint("sign in with: docker login %s", r.remote.Reference.Registry)
+	case answered && answer.StatusCode < http.StatusInternalServerError && answer.StatusCode != http.StatusTooManyRequests:
+		return problem.Failed("registry-error", "%s: %w", r.location, err).
+			WithHint("check that this is an OCI registry, and that it accepts artifacts other than images")
+	}
+	return unreachable("cannot reach "+r.location, err)
+}

@@ -1,6 +1,8 @@
 # The built images are checked in, so this is needed only after changing the source.
 CC     = arm-none-eabi-gcc
-CFLAGS = -mcpu=cortex-m3 -mthumb -std=gnu11 -ffreestanding -Wall -Wextra -Werror -ffile-prefix-map="$(CURDIR)"=.
+CFLAGS = -mcpu=cortex-m3 -mthumb -std=gnu11 -ffreestanding -Wall -Wextra -Werror
+# Debug information would name this folder and the compiler's.
+CFLAGS += -ffile-prefix-map="$(CURDIR)"=. -ffile-prefix-map="$(shell $(CC) -print-file-name=include)"=include
 LFLAGS = -nostdlib -T blinky.ld -Wl,--nmagic,--build-id=none
 
 debug_FLAGS   = -Og -g

@@ -2,7 +2,9 @@ package deploy
 
 import (
 	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
 	"github.com/fwpkg/fwpkg/region"
+	"github.com/fwpkg/fwpkg/trace"
 )
 
 // Names of the files that fwpkg looks for.
@@ -16,7 +18,7 @@ const (
 const MainTarget = "main"
 
 // MaxMetainfoSize is the most bytes that a source or a metainfo.json may have.
-const MaxMetainfoSize = 16 << 20
+const MaxMetainfoSize = jsondoc.MaxSize
 
 // Metainfo is what a package says about itself, with every variable expanded.
 type Metainfo struct {
@@ -88,6 +90,7 @@ type Artifact struct {
 	File   string
 	Format hex.Format
 	Image  *hex.Image
+	Layout trace.Layout
 	Memory region.Memory
 	Target string
 	// Board is a board's name, or empty. With BoardFile, it is that file's name.

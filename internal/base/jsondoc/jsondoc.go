@@ -180,3 +180,6 @@ func (d *Document) Require(object *Value, key string) *Value {
 	}
 	return member
 }
+
+// Problems counts the problems so far.
+func (d *Document) Problems() int { return len(d.problems) + d.unlisted }

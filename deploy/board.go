@@ -1,0 +1,67 @@
+package deploy
+
+import (
+	"bytes"
+	"strings"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+func isBoardFile(board string) bool { return strings.EqualFold(extensionOf(board), "json") }
+
+// loadBoard gives nil for no board. It never reads a file of this machine.
+func loadBoard(name string, file []byte) (*boards.Board, error) {
+	switch {
+	case name == "":
+		return nil, nil
+	case isBoardFile(name) && file != nil:
+		return nil, problem.BadInput("unknown-board", "board files are not read yet")
+	}
+	return boards.Find(name)
+}
+
+// LoadBoard returns the board that the image is for, or nil if no package names one.
+func (c Composed) LoadBoard() (*boards.Board, error) { return loadBoard(c.Board, c.BoardFile) }
+
+// boardChoice is a board and who named it.
+type boardChoice struct {
+	owner, name string
+	file        []byte
+}
+
+// chipID is zero for a board that is unknown here, or leaves the chip open.
+func (b boardChoice) chipID() boards.Number {
+	if board, _ := loadBoard(b.name, b.file); board != nil {
+		return board.ChipID
+	}
+	return 0
+}
+
+// chooseBoard settles the board of one target: the first that names a chip, or
+// else the first. A deployment's comes before its packages', so that it can ask
+// for a "nano" where they were built for an "uno". Different chips are refused.
+func chooseBoard(target string, parts []Part) (chosen boardChoice, err error) {
+	var chip boards.Number
+	for _, part := range parts {
+		for _, named := range []*boardChoice{part.deployedOn, {part.Owner, part.Board, part.BoardFile}} {
+			if named == nil || named.name == "" || named.name == chosen.name && bytes.Equal(named.file, chosen.file) {
+				continue
+			}
+			switch id := named.chipID(); {
+			case chosen.name == "" || chip == 0 && id != 0:
+				chosen, chip = *named, id
+			case id != 0 && id != chip:
+				return chosen, problem.Refused("board-conflict", "%s is for %s, but %s is for %s, and both are on target %s",
+					chosen.owner, chosen.name, named.owner, named.name, target).
+					WithHint(`if the product has two chips, give one of them its own "target"`)
+			}
+		}
+	}
+	return chosen, nil
+}
+
+func (a Artifact) isAVR() bool {
+	board, _ := loadBoard(a.Board, a.BoardFile)
+	return board != nil && (board.Speaks(boards.STK500v1) || board.Speaks(boards.STK500v2) || board.Speaks(boards.AVR109))
+}

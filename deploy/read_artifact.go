@@ -1,0 +1,270 @@
+package deploy
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/region"
+	"github.com/fwpkg/fwpkg/trace"
+)
+
+// artifact reads what an artifact says of itself: all but its image and layout.
+func (r *reader) artifact(v *jsondoc.Value, defaultBoard string) Artifact {
+	artifact := Artifact{
+		File:   r.filled(r.Require(v, "file")),
+		Memory: region.Memory(r.choice(v.Get("memory"), string(region.Flash), string(region.EEPROM))),
+		Target: cmp.Or(r.checked(v.Get("target"), checkTarget), MainTarget),
+		Board:  cmp.Or(r.filled(v.Get("board")), defaultBoard),
+	}
+	if v.Get("format") == nil && artifact.File != "" {
+		r.checked(v.Get("file"), func(name string) (err error) {
+			artifact.Format, err = hex.FormatFor(name)
+			return explainELF(name, err)
+		})
+	}
+	r.checked(v.Get("format"), func(name string) (err error) {
+		if artifact.Format, err = hex.ParseFormat(name); artifact.Format == hex.ELF {
+			err = problem.BadInput("unknown-format", "a package cannot hold its firmware as ELF").
+				WithHint("choose another format, and attach the ELF file if you need it")
+		}
+		return err
+	})
+	return artifact
+}
+
+// explainELF improves the advice for someone who named the linker's output as "file".
+func explainELF(name string, err error) error {
+	if format, _ := hex.ParseFormat(extensionOf(name)); err != nil && format == hex.ELF {
+		return problem.From(err).WithHint(`"file" names the output: give the ELF file as "source", and a name such as app.hex as "file"`)
+	}
+	return err
+}
+
+// linker looks up an ELF symbol or section. It gives errReported if the input was unreadable.
+type linker func(kind, name string) (region.Range, error)
+
+// layout reads an artifact's regions, fields and validations. An entry with a
+// problem is left out, and so is any that refers to it, so that checking the
+// rest gives no second message for one mistake.
+func (r *reader) layout(v *jsondoc.Value, link linker) (layout trace.Layout) {
+	r.exclude(v, "validation", "verification")
+	if alias := v.Get("verification"); alias != nil && v.Get("validation") == nil {
+		v.Delete("validation")
+		alias.Key = "validation"
+	}
+	broken := map[string]bool{}
+	for _, member := range r.children(v.Get("regions"), jsondoc.Object) {
+		before := r.faults()
+		if read := r.region(member, link); r.faults() == before {
+			layout.Regions = append(layout.Regions, read)
+		} else {
+			broken[member.Key] = true
+		}
+	}
+	for _, member := range r.children(v.Get("traceability"), jsondoc.Object) {
+		before := r.faults()
+		field := r.field(member)
+		if r.faults() == before && !broken[field.Region] && !slices.ContainsFunc(field.Over, func(name string) bool { return broken[name] }) {
+			layout.Fields = append(layout.Fields, field)
+		}
+	}
+	for _, member := range r.children(v.Get("validation"), jsondoc.Object) {
+		before := r.faults()
+		if validation := r.validation(member); r.faults() == before && !broken[validation.Region] {
+			layout.Validations = append(layout.Validations, validation)
+		}
+	}
+	return layout
+}
+
+// reportEntries places each problem of a layout at the entry that it blames.
+func (r *reader) reportEntries(artifact *jsondoc.Value, err error) {
+	lists := map[trace.EntryKind]string{
+		trace.RegionEntry: "regions", trace.FieldEntry: "traceability", trace.ValidationEntry: "validation",
+	}
+	for _, one := range problem.List(err) {
+		at := artifact
+		if blamed, ok := errors.AsType[*trace.EntryError](one); ok {
+			entry := artifact.Get(lists[blamed.Kind]).Get(blamed.Name)
+			at = cmp.Or(entry.Get(blamed.Key), entry, artifact)
+		}
+		r.Report(at, one)
+	}
+}
+
+func (r *reader) region(v *jsondoc.Value, link linker) region.Region {
+	read := region.Region{Name: v.Key}
+	if !r.object(v, regionKeys) {
+		return read
+	}
+	if fill := v.Get("fill"); fill != nil {
+		read.Fill = new(byte(r.numberUpTo(fill, math.MaxUint8)))
+	}
+	read.Preserve, read.Ignore = r.flag(v.Get("preserve")), r.flag(v.Get("ignore"))
+	r.exclude(v, "end", "length")
+	r.exclude(v, "symbol", "section")
+	if name := cmp.Or(v.Get("symbol"), v.Get("section")); name != nil && !r.stored {
+		r.exclude(v, name.Key, "start", "end")
+		read.Range = r.linkedRange(v, name, link)
+	} else {
+		read.Range = r.statedRange(v)
+	}
+	read.Linked = cmp.Or(v.Get("symbol"), v.Get("section")) != nil
+	v.Delete("length")
+	setRange(v, read.Range)
+	return read
+}
+
+func (r *reader) statedRange(v *jsondoc.Value) region.Range {
+	if v.Get("start") == nil || v.Get("end") == nil && v.Get("length") == nil {
+		r.Report(v, problem.BadInput("missing-key", "region %q does not say where it is", v.Key).
+			WithHint(`give "start" with "end" or "length", or an ELF "symbol" or "section"`))
+	}
+	switch start, end, length := r.number(v.Get("start")), r.number(v.Get("end")), r.number(v.Get("length")); {
+	case start != nil && length != nil:
+		return r.span(v, *start, *length)
+	case start == nil || end == nil:
+	case *end <= *start:
+		r.Report(v.Get("end"), problem.BadInput("bad-range", "region %q ends at 0x%X, which is not after its start at 0x%X", v.Key, *end, *start).
+			WithHint(`"end" is the first address after the region; for a size use "length"`))
+	default:
+		return region.Range{Start: *start, End: *end}
+	}
+	return region.Range{}
+}
+
+func (r *reader) span(v *jsondoc.Value, start, length uint64) region.Range {
+	span := region.Span(start, length)
+	if length == 0 || span.Len() != length {
+		r.Report(v.Get("length"), problem.BadInput("bad-range", "region %q cannot have a length of %d", v.Key, length).
+			WithHint("a region has at least one byte, and ends within 64 bits"))
+	}
+	return span
+}
+
+func (r *reader) linkedRange(v, name *jsondoc.Value, link linker) region.Range {
+	length := r.number(v.Get("length"))
+	if r.filled(name) == "" {
+		return region.Range{}
+	}
+	found, err := link(name.Key, name.Text)
+	switch {
+	case errors.Is(err, errReported):
+		r.skipped++
+	case err != nil:
+		r.Report(name, err)
+	case length == nil && found.Empty():
+		r.Report(name, problem.BadInput("bad-range", "%s %q has no size", name.Key, name.Text).
+			WithHint(`add a "length" to the region`))
+	case length == nil:
+		return found
+	case found.Empty():
+		// A bare address does not show that the program set the bytes aside, so
+		// the region keeps the overwrite guard.
+		v.Delete(name.Key)
+		return r.span(v, found.Start, *length)
+	case *length > found.Len():
+		r.Report(v.Get("length"), problem.BadInput("bad-range", "%s %q has %d bytes, not %d", name.Key, name.Text, found.Len(), *length).
+			WithHint(`make it larger in the program, or leave "length" out`))
+	default:
+		return r.span(v, found.Start, *length)
+	}
+	return region.Range{}
+}
+
+func (r *reader) field(v *jsondoc.Value) trace.Field {
+	if !r.object(v, fieldKeys) {
+		return trace.Field{}
+	}
+	field := trace.Field{
+		Name:      v.Key,
+		Format:    r.format(r.Require(v, "format")),
+		Region:    r.filled(r.Require(v, "region")),
+		Value:     r.value(v.Get("value")),
+		BigEndian: r.bigEndian(v),
+		Overwrite: r.flag(v.Get("overwrite")),
+	}
+	if field.Format != "" && !field.Format.Computed() {
+		r.Require(v, "value")
+	}
+	if over := v.Get("over"); r.Is(over, jsondoc.String, jsondoc.Array) {
+		names := over.Children
+		if over.Kind == jsondoc.String {
+			names = []*jsondoc.Value{over}
+		}
+		for _, name := range names {
+			field.Over = append(field.Over, r.filled(name))
+		}
+	}
+	if field.Format != "" {
+		field.CRC = r.crc(v, field.Format)
+	}
+	return field
+}
+
+func (r *reader) crc(v *jsondoc.Value, format trace.Format) *trace.CRC {
+	if format != trace.CustomCRC {
+		for _, key := range []string{"width", "poly", "init", "refin", "refout", "xorout"} {
+			if member := v.Get(key); member != nil {
+				r.ReportKey(member, problem.BadInput("conflicting-keys", "format %q has no %q", format, key).
+					WithHint(`for parameters of your own use the format "crc"`))
+			}
+		}
+		return nil
+	}
+	return &trace.CRC{
+		Width:  int(r.numberUpTo(r.Require(v, "width"), math.MaxUint8)),
+		Poly:   r.numberUpTo(r.Require(v, "poly"), math.MaxUint64),
+		Init:   r.numberUpTo(v.Get("init"), math.MaxUint64),
+		RefIn:  r.flag(v.Get("refin")),
+		RefOut: r.flag(v.Get("refout")),
+		XorOut: r.numberUpTo(v.Get("xorout"), math.MaxUint64),
+	}
+}
+
+func (r *reader) validation(v *jsondoc.Value) trace.Validation {
+	if !r.object(v, validationKeys) {
+		return trace.Validation{}
+	}
+	if v.Get("format") != nil || v.Get("value") != nil {
+		r.Require(v, "format")
+		r.Require(v, "value")
+	}
+	return trace.Validation{
+		Name:      v.Key,
+		Region:    r.filled(v.Get("region")),
+		Address:   r.number(v.Get("address")),
+		Format:    r.format(v.Get("format")),
+		Value:     r.value(v.Get("value")),
+		BigEndian: r.bigEndian(v),
+		OnDevice:  r.choice(v.Get("on"), "image", "device") == "device",
+	}
+}
+
+func (r *reader) format(v *jsondoc.Value) trace.Format {
+	var names []string
+	for _, format := range trace.Formats() {
+		names = append(names, string(format))
+	}
+	before := r.faults()
+	if name := r.choice(v, names...); v != nil && r.faults() == before {
+		return trace.Format(name)
+	}
+	return ""
+}
+
+func (r *reader) value(v *jsondoc.Value) string {
+	if !r.usable(v, jsondoc.String, jsondoc.Number) {
+		return ""
+	}
+	return v.Text
+}
+
+func (r *reader) bigEndian(entry *jsondoc.Value) bool {
+	return r.choice(entry.Get("endian"), "little", "big") == "big"
+}

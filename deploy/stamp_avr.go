@@ -1,0 +1,74 @@
+package deploy
+
+import (
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// avrEEPROM is where the AVR toolchain links EEPROM data.
+var avrEEPROM = region.Range{Start: 0x810000, End: 0x820000}
+
+// takeMemory gives the draft the part of its input that belongs in its memory.
+// EEPROM data that no artifact asks for is not dropped: it comes back as one more.
+func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
+	d.Image = d.input.Image
+	takesEEPROM := func(other *draft) bool { return other.path == d.path && other.Memory == region.EEPROM }
+	flash, eeprom, config := hex.SplitAVR(d.Image)
+	taken := eeprom.Size() > 0 && slices.ContainsFunc(all, takesEEPROM)
+	switch {
+	case d.Memory == region.EEPROM:
+		if taken || d.input.Machine == "avr" {
+			d.Image = eeprom
+		}
+		return nil
+	case eeprom.Size()+config.Size() == 0 || !taken && d.input.Machine != "avr" && !d.isAVR():
+		return nil
+	}
+	d.Image = flash
+	if config.Size() > 0 {
+		s.notes = append(s.notes, fmt.Sprintf("%s: fuses, lock bits and signature (%s) are left out, since no bootloader writes them", d.path, config.Ranges()))
+	}
+	if taken || eeprom.Size() == 0 {
+		return nil
+	}
+	return s.addEEPROM(d, eeprom)
+}
+
+func (s *stamping) addEEPROM(beside *draft, data *hex.Image) *draft {
+	added := &draft{Artifact: beside.Artifact, node: &jsondoc.Value{Kind: jsondoc.Object}, named: beside.named, input: &hex.File{}}
+	added.File = strings.TrimSuffix(beside.File, path.Ext(beside.File)) + ".eep"
+	added.Format, added.Memory, added.Image = hex.IntelHex, region.EEPROM, data
+	s.Report(beside.node, s.names.claim(added.File))
+	for _, key := range []string{"target", "board"} {
+		if v := beside.node.Get(key); v != nil {
+			added.node.Set(key, v.Clone())
+		}
+	}
+	added.node.Set("memory", jsondoc.NewString(string(region.EEPROM)))
+	list := s.Root.Get("artifacts")
+	list.Children = append(list.Children, added.node)
+	s.notes = append(s.notes, fmt.Sprintf("%s: its %s of EEPROM data become the artifact %s", beside.path, region.FormatSize(data.Size()), added.File))
+	return added
+}
+
+// countFromEEPROM turns the toolchain's addresses in an EEPROM artifact's layout into offsets.
+func countFromEEPROM(d *draft) {
+	for i := range d.Layout.Regions {
+		if r := &d.Layout.Regions[i]; avrEEPROM.Covers(r.Range) {
+			r.Range = region.Span(r.Start-avrEEPROM.Start, r.Len())
+			setRange(d.node.Get("regions").Get(r.Name), r.Range)
+		}
+	}
+	for _, validation := range d.Layout.Validations {
+		if address := validation.Address; address != nil && avrEEPROM.Contains(*address) {
+			*address -= avrEEPROM.Start
+			d.node.Get("validation").Get(validation.Name).Set("address", jsondoc.NewNumber(*address))
+		}
+	}
+}

@@ -1,0 +1,144 @@
+package deploy
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// draft is an artifact on its way from the source into the package.
+type draft struct {
+	Artifact
+	node *jsondoc.Value
+	// path is the input, and named the value that a problem with it is reported at.
+	path  string
+	named *jsondoc.Value
+	// input is nil if it could not be read.
+	input *hex.File
+}
+
+// draftArtifacts reads the artifacts and their inputs, and gives their files a name.
+func (s *stamping) draftArtifacts() ([]*draft, error) {
+	list := s.children(s.Root.Get("artifacts"), jsondoc.Array)
+	given, err := assignInputs(s.Inputs, len(list))
+	if err != nil {
+		return nil, err
+	}
+	var drafts []*draft
+	for i, v := range list {
+		if !s.object(v, artifactKeys) {
+			continue
+		}
+		d := &draft{Artifact: s.artifact(v, ""), node: v, path: given[i], named: v}
+		s.readInput(d)
+		if d.File != "" {
+			d.File = baseName(d.File)
+			s.Report(v.Get("file"), s.names.claim(d.File))
+		}
+		drafts = append(drafts, d)
+	}
+	return drafts, nil
+}
+
+// assignInputs says which artifact each of the options' inputs is for.
+func assignInputs(inputs []string, artifacts int) (map[int]string, error) {
+	assigned := map[int]string{}
+	for _, input := range inputs {
+		head, path, _ := strings.Cut(input, "=")
+		index, err := strconv.Atoi(head)
+		if err != nil || head == input {
+			if index, path = 0, input; artifacts > 1 {
+				return nil, problem.BadInput("bad-input", "the source has %d artifacts, so it is unclear which one %s is for", artifacts, input).
+					WithHint("write --input INDEX=FILE, counting from 0")
+			}
+		}
+		switch _, taken := assigned[index]; {
+		case index < 0 || index >= artifacts:
+			return nil, problem.BadInput("bad-input", "input %s is for artifact %d, but the source has %d", input, index, artifacts).
+				WithHint("artifacts are counted from 0")
+		case taken:
+			return nil, problem.BadInput("bad-input", "artifact %d is given two inputs", index).
+				WithHint("merge them first with fwpkg compose, or add an artifact")
+		case path == "":
+			return nil, problem.BadInput("bad-input", "input %q names no file", input).WithHint("write FILE or INDEX=FILE")
+		}
+		assigned[index] = path
+	}
+	return assigned, nil
+}
+
+func (s *stamping) readInput(d *draft) {
+	v, before := d.node, s.faults()
+	options := hex.ReadOptions{Address: s.number(v.Get("address"))}
+	if selected := v.Get("select"); s.usable(selected, jsondoc.String, jsondoc.Number) {
+		options.Select = selected.Text
+	}
+	family := uint32(s.numberUpTo(v.Get("family"), math.MaxUint32))
+	empty := s.flag(v.Get("empty"))
+	if empty {
+		s.exclude(v, "empty", "source", "address", "select")
+	}
+	switch {
+	case d.path != "":
+	case empty:
+		d.input = &hex.File{Image: new(hex.Image), Container: hex.Container{Family: family}}
+		return
+	case v.Get("source") != nil || d.File != "":
+		d.named = cmp.Or(v.Get("source"), v.Get("file"))
+		d.path = s.path(d.named)
+	}
+	if d.path == "" || s.faults() > before {
+		return
+	}
+	file, err := readFirmware(d.path, options)
+	if err != nil {
+		s.Report(d.named, err)
+		return
+	}
+	file.Family = cmp.Or(family, file.Family)
+	d.input = file
+	s.warnings = append(s.warnings, file.Warnings...)
+}
+
+func readFirmware(path string, options hex.ReadOptions) (*hex.File, error) {
+	file, err := hex.ReadFile(path, options)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, problem.BadInput("not-found", "there is no firmware file %s", path).
+			WithHint(`build it first, or name it with "source" or --input; "empty": true starts from nothing`)
+	case err != nil:
+		return nil, err
+	case file.Unplaced:
+		return nil, problem.BadInput("no-address", "%s does not say where its data goes", path).
+			WithHint(`give the artifact an "address"`)
+	}
+	return file, nil
+}
+
+// link finds a symbol or a section of the input.
+func (d *draft) link(kind, name string) (found region.Range, err error) {
+	switch {
+	case d.input == nil:
+		return found, errReported
+	case d.input.Format != hex.ELF:
+		return found, problem.BadInput("not-elf", "%s %q needs an ELF file as the artifact's input", kind, name).
+			WithHint(`name the linker's output as "source", or give the region a "start" and a "length"`)
+	case kind == "symbol":
+		found, err = d.input.Symbol(name)
+	default:
+		found, err = d.input.Section(name)
+	}
+	if err == nil && d.input.Machine == "avr" && avrEEPROM.Contains(found.Start) != (d.Memory == region.EEPROM) {
+		err = problem.BadInput("wrong-memory", "%s %q is not in %s, the memory of this artifact", kind, name, d.Memory).
+			WithHint(`move the region to an artifact with the right "memory"`)
+	}
+	return found, err
+}

@@ -1,0 +1,132 @@
+package deploy
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/Masterminds/semver/v3"
+
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+// versions is the set of versions that a dependency accepts.
+type versions struct {
+	// exact is empty for a range.
+	exact  string
+	within *semver.Constraints
+	// answers spares checking a version again, which backtracking does often.
+	answers map[*semver.Version]bool
+}
+
+func parseVersions(text string) (*versions, error) {
+	text = strings.TrimSpace(text)
+	if exact := withoutV(text); checkVersion(exact) == nil {
+		return &versions{exact: exact}, nil
+	}
+	within, err := semver.NewConstraint(text)
+	if err != nil || text == "" {
+		return nil, problem.BadInput("bad-version", "%.80q is neither a version nor a range", text).
+			WithHint("write 1.2.3 for exactly that version, or a range such as ^1.2, ~1.2.3 or >=1 <2")
+	}
+	return &versions{within: within, answers: map[*semver.Version]bool{}}, nil
+}
+
+func (v *versions) has(version *semver.Version) bool {
+	if v.exact != "" {
+		return v.exact == version.Original()
+	}
+	inside, known := v.answers[version]
+	if !known {
+		inside = v.within.Check(version)
+		v.answers[version] = inside
+	}
+	return inside
+}
+
+// candidate is an entry of a catalog that could be chosen.
+type candidate struct {
+	Entry
+	version *semver.Version
+}
+
+func (c *candidate) deprecated() bool { return c.Status == Deprecated }
+
+// listCandidates gives the packages of an id in the order of preference: the
+// highest first, and deprecated ones after all others.
+func listCandidates(ctx context.Context, catalog Catalog, id string) ([]*candidate, error) {
+	if catalog == nil {
+		return nil, nil
+	}
+	entries, err := catalog.Entries(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	seen := make(map[Ref]bool, len(entries))
+	candidates := make([]*candidate, 0, len(entries))
+	for _, entry := range entries {
+		if version, err := semver.StrictNewVersion(entry.Version); err == nil && entry.ID == id && !seen[entry.Ref] {
+			seen[entry.Ref] = true
+			candidates = append(candidates, &candidate{entry, version})
+		}
+	}
+	slices.SortFunc(candidates, preference)
+	return candidates, nil
+}
+
+func preference(a, b *candidate) int {
+	if a.deprecated() != b.deprecated() {
+		if a.deprecated() {
+			return 1
+		}
+		return -1
+	}
+	if order := b.version.Compare(a.version); order != 0 {
+		return order
+	}
+	// Build suffixes have no rank in semantic versioning. The release itself
+	// comes first, then builds by their suffix, numbers counting as numbers.
+	aBuild, bBuild := a.version.Metadata(), b.version.Metadata()
+	if aBuild == "" || bBuild == "" {
+		return cmp.Or(len(aBuild)-len(bBuild), strings.Compare(a.Variant, b.Variant))
+	}
+	return cmp.Or(
+		semver.New(0, 0, 0, bBuild, "").Compare(semver.New(0, 0, 0, aBuild, "")),
+		strings.Compare(a.Version, b.Version), strings.Compare(a.Variant, b.Variant))
+}
+
+// Find picks the package that "id@range" means: the highest version in the
+// range. An empty Version means any, and an empty Variant the only one that
+// this version has. Only an exact version finds a deprecated package.
+func Find(ctx context.Context, catalog Catalog, wanted Dependency) (Entry, error) {
+	accepted, err := parseVersions(cmp.Or(wanted.Version, "*"))
+	if err := firstError(CheckID(wanted.ID), err); err != nil {
+		return Entry{}, err
+	}
+	all, err := listCandidates(ctx, catalog, wanted.ID)
+	if err != nil {
+		return Entry{}, err
+	}
+	usable := slices.DeleteFunc(slices.Clone(all), func(c *candidate) bool {
+		return wanted.Variant != "" && c.Variant != wanted.Variant || c.deprecated() && accepted.exact == ""
+	})
+	best := slices.IndexFunc(usable, func(c *candidate) bool { return accepted.has(c.version) })
+	if best < 0 && wanted.Version == "" && len(usable) > 0 {
+		best = 0 // there are only pre-releases
+	}
+	if best < 0 {
+		return Entry{}, notFound(wanted, all)
+	}
+	var variants []string
+	for _, c := range usable {
+		if c.Version == usable[best].Version {
+			variants = append(variants, c.Variant)
+		}
+	}
+	if len(variants) > 1 {
+		return Entry{}, problem.BadInput("ambiguous-variant", "%s@%s has several variants: %s", wanted.ID, usable[best].Version, strings.Join(variants, ", ")).
+			WithHint("choose one with --variant")
+	}
+	return usable[best].Entry, nil
+}

@@ -36,7 +36,7 @@ type device struct {
 // New returns the device at a physical path of a bus. Identify opens it, and
 // detaches it first if it is running its program.
 func New(bus usb.Bus, path string, board *boards.Board) flash.Device {
-	return &device{port: &port{bus: bus, path: path}, board: board}
+	return &device{port: &port{bus: bus, path: path, link: link{conn: closedConn{}}}, board: board}
 }
 
 func (d *device) Identify(ctx context.Context) (flash.Chip, error) {

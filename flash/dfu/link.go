@@ -55,6 +55,7 @@ type report struct {
 // link sends the requests of DFU 1.1 to one claimed interface.
 type link struct {
 	conn   usb.Conn
+	clock  usb.Clock
 	number uint8
 	quirks quirks
 	// state saves asking before each request. It is dfuERROR whenever it is not known.
@@ -99,7 +100,7 @@ func (l *link) patientStatus(ctx context.Context) (report, error) {
 		if !errors.Is(err, usb.ErrStall) || retry == stallRetries {
 			return answer, err
 		}
-		if err := sleep(ctx, stallPause<<retry); err != nil {
+		if err := l.clock.Sleep(ctx, stallPause<<retry); err != nil {
 			return report{}, err
 		}
 	}
@@ -111,7 +112,7 @@ func (l *link) await(ctx context.Context, limit time.Duration) (report, error) {
 	var last report
 	var deadline time.Time
 	for {
-		asked := time.Now()
+		asked := l.clock.Now()
 		answer, err := l.patientStatus(ctx)
 		if err != nil {
 			return last, err
@@ -134,13 +135,13 @@ func (l *link) await(ctx context.Context, limit time.Duration) (report, error) {
 		case answer.poll > longestPoll:
 			return last, fmt.Errorf("the device asks for a wait of %v", answer.poll)
 		case deadline.IsZero():
-			deadline = time.Now().Add(answer.poll + limit)
+			deadline = l.clock.Now().Add(answer.poll + limit)
 		case asked.After(deadline):
 			return last, errStuck
 		default:
 			answer.poll = max(answer.poll, shortestPoll)
 		}
-		if err := sleep(ctx, answer.poll); err != nil {
+		if err := l.clock.Sleep(ctx, answer.poll); err != nil {
 			return last, err
 		}
 	}
@@ -235,18 +236,4 @@ func (l *link) unstick(ctx context.Context) error {
 // vanished reports whether err can mean that the device restarted under the request.
 func vanished(err error) bool {
 	return errors.Is(err, usb.ErrGone) || errors.Is(err, usb.ErrTimeout) || errors.Is(err, usb.ErrStall)
-}
-
-func sleep(ctx context.Context, duration time.Duration) error {
-	if duration <= 0 {
-		return ctx.Err()
-	}
-	timer := time.NewTimer(duration)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

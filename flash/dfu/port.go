@@ -80,7 +80,7 @@ func (p *port) attach(ctx context.Context) error {
 		return err
 	}
 	p.info, p.function, p.selected, p.left = devices[at], function, nil, false
-	p.link = link{conn: conn, number: function.Settings[0].Number, quirks: quirksOf(p.info.ID), state: dfuspec.Error}
+	p.link = link{conn: conn, clock: p.bus, number: function.Settings[0].Number, quirks: quirksOf(p.info.ID), state: dfuspec.Error}
 	if err := conn.Claim(p.number); err != nil {
 		return err
 	}
@@ -101,11 +101,11 @@ func (p *port) attach(ctx context.Context) error {
 
 // reattach tries attach for as long as its error may pass, and returns the last.
 func (p *port) reattach(ctx context.Context, limit time.Duration, mayPass func(error) bool) error {
-	for deadline := time.Now().Add(limit); ; {
-		if err := sleep(ctx, watchInterval); err != nil {
+	for deadline := p.bus.Now().Add(limit); ; {
+		if err := p.bus.Sleep(ctx, watchInterval); err != nil {
 			return err
 		}
-		if err := p.attach(ctx); err == nil || !mayPass(err) || time.Now().After(deadline) {
+		if err := p.attach(ctx); err == nil || !mayPass(err) || p.bus.Now().After(deadline) {
 			return err
 		}
 	}
@@ -140,7 +140,7 @@ func (p *port) detach(ctx context.Context) error {
 
 // awaitDeparture reports whether the device drops off the bus within limit.
 func (p *port) awaitDeparture(ctx context.Context, limit time.Duration) bool {
-	for deadline := time.Now().Add(limit); time.Now().Before(deadline) && sleep(ctx, watchInterval) == nil; {
+	for deadline := p.bus.Now().Add(limit); p.bus.Now().Before(deadline) && p.bus.Sleep(ctx, watchInterval) == nil; {
 		if _, err := p.status(); vanished(err) {
 			return true
 		}
@@ -170,15 +170,12 @@ func (p *port) chosen(alternate uint8) bool {
 func (p *port) blockSize() int { return min(p.function.TransferSize, usb.MaxTransfer) }
 
 func (p *port) close() error {
-	if p.conn == nil {
-		return nil
-	}
 	conn := p.conn
 	p.conn, p.state = closedConn{}, dfuspec.Error
 	return conn.Close()
 }
 
-// closedConn fails the requests that follow a restart from which nothing came back.
+// closedConn stands for no connection: at first, and after a restart from which nothing came back.
 type closedConn struct{}
 
 func (closedConn) Claim(uint8) error                      { return usb.ErrGone }

@@ -16,7 +16,7 @@ import (
 // System returns the bus of this computer. The library is loaded on first use.
 func System() Bus { return libusbBus{} }
 
-type libusbBus struct{}
+type libusbBus struct{ realTime }
 
 // deepestChain is the most tiers of hubs that USB allows.
 const deepestChain = 7
@@ -141,7 +141,7 @@ func (c *libusbConn) SelectAlternate(number, alternate uint8) error {
 
 func (c *libusbConn) Control(setup Setup, data []byte) (int, error) {
 	result := c.api.control(c.handle, setup.RequestType, setup.Request, setup.Value, setup.Index,
-		unsafe.SliceData(data), uint16(len(data)), uint32(transferTimeout.Milliseconds()))
+		unsafe.SliceData(data), uint16(len(data)), uint32(TransferTimeout.Milliseconds()))
 	return max(0, int(result)), c.api.failure(result)
 }
 

@@ -17,7 +17,10 @@ import (
 func System() Bus { return usbfs{sysfs: "/sys/bus/usb/devices", nodes: "/dev/bus/usb"} }
 
 // usbfs finds devices in sysfs and talks to them through their device nodes.
-type usbfs struct{ sysfs, nodes string }
+type usbfs struct {
+	realTime
+	sysfs, nodes string
+}
 
 func (b usbfs) List() ([]Info, error) {
 	entries, err := os.ReadDir(b.sysfs)

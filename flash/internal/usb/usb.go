@@ -7,25 +7,28 @@ package usb
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/fwpkg/fwpkg/flash/internal/serial"
 )
 
 // MaxTransfer is the longest control transfer that usbfs, libusb and WinUSB all carry.
 const MaxTransfer = 4096
 
-// transferTimeout is the five seconds that USB 2.0 (section 9.2.6) allows any request.
-const transferTimeout = 5 * time.Second
+// TransferTimeout is the five seconds that USB 2.0 (section 9.2.6) allows any request.
+const TransferTimeout = 5 * time.Second
 
 // How a request can fail on the wire.
 var (
 	ErrStall   = errors.New("the device refused the request")
 	ErrGone    = errors.New("the device is no longer connected")
-	ErrTimeout = fmt.Errorf("the device did not answer within %v", transferTimeout)
+	ErrTimeout = fmt.Errorf("the device did not answer within %v", TransferTimeout)
 	// ErrUnsupported is what WinUSB answers to a bus reset.
 	ErrUnsupported = errors.New("the USB driver cannot do this")
 )
@@ -37,7 +40,23 @@ type Bus interface {
 	List() ([]Info, error)
 	// Open connects to a listed device. It returns ErrGone if that has left.
 	Open(Info) (Conn, error)
+	Clock
 }
+
+// Clock is the only time that a driver uses, so that a simulated bus can model
+// time without spending it.
+type Clock interface {
+	Sleep(ctx context.Context, duration time.Duration) error
+	Now() time.Time
+}
+
+type realTime struct{}
+
+func (realTime) Sleep(ctx context.Context, duration time.Duration) error {
+	return serial.Sleep(ctx, duration)
+}
+
+func (realTime) Now() time.Time { return time.Now() }
 
 // Conn is an open device, for one goroutine at a time.
 type Conn interface {

@@ -79,7 +79,7 @@ func (c *usbfsConn) Control(setup Setup, data []byte) (int, error) {
 	return c.ioctl(ioctlControl, unsafe.Pointer(&controlTransfer{
 		requestType: setup.RequestType, request: setup.Request, value: setup.Value, index: setup.Index,
 		length: uint16(len(data)), data: unsafe.SliceData(data),
-		timeoutMilliseconds: uint32(transferTimeout.Milliseconds()),
+		timeoutMilliseconds: uint32(TransferTimeout.Milliseconds()),
 	}))
 }
 

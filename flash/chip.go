@@ -17,6 +17,8 @@ type Chip struct {
 	// is empty unless that is certain: USB serial strings repeat.
 	UniqueID string
 	Protocol boards.Protocol
+	// USB is the bootloader's identity, if it is a USB device.
+	USB boards.USBID
 	// Bootloader is the bootloader's name or version, for people.
 	Bootloader string
 	// Protected reports read protection that Unlock can remove.
@@ -56,7 +58,7 @@ type Memory struct {
 	Guarded bool
 	// Unwritable, if not empty, is the reason why data for this memory is refused.
 	Unwritable string
-	// Caution, if not empty, is a warning for every plan that writes the memory's first word.
+	// Caution, if not empty, is a warning for whoever first writes the memory's first word.
 	Caution string
 	Capabilities
 }
@@ -75,6 +77,8 @@ type Capabilities struct {
 	BlockSize uint64
 	// WritesFromStart says that a write runs from the memory's start without a gap.
 	WritesFromStart bool
+	// Unerasable is a part that the bootloader writes without ever erasing it.
+	Unerasable region.Range
 	// Unreadable memories are written, but not verified.
 	Unreadable bool
 	// LeavesAfterWrite says that the memory can be read before a write but not after.

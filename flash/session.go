@@ -3,8 +3,12 @@ package flash
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -23,81 +27,162 @@ type Options struct {
 	Progress func(Event)
 }
 
-// BackupChoice answers the error "backup-in-doubt".
-type BackupChoice string
-
-// The zero BackupChoice restores only what is certain, and refuses to guess.
-const (
-	RestoreBackup BackupChoice = "restore"
-	DiscardBackup BackupChoice = "discard"
-)
-
-// Session is one conversation with one chip.
-type Session struct{ chip Chip }
-
-// Plan is what Execute will do.
-type Plan struct {
-	Chip Chip
-	// Unlock says that read protection is removed first, erasing the whole chip.
-	Unlock bool
-	// Steps has one entry for each memory that is written, in order.
-	Steps []Step
-	// Start says whether the program is started, from the vector table at StartAddress.
-	Start        bool
-	StartAddress uint64
-	Warnings     []string
+// Session is one conversation with one chip. It may sit idle between its stages,
+// and only Execute changes the chip. It is not for concurrent use.
+type Session struct {
+	device  Device
+	chip    Chip
+	options Options
+	meter   meter
+	// pending is what earlier runs left in backups, and nil until it is needed.
+	pending *pending
 }
 
-// Step is the part of a Plan for one memory.
-type Step struct {
-	Memory Memory
-	// Data is where the image has bytes.
-	Data region.Set
-	// Sectors are rewritten, unless they turn out to be unchanged.
-	Sectors []Sector
-	// Keep is read first, backed up, and written back.
-	Keep region.Set
-	// Lost is what the sectors hold beside Data and Keep. It ends up blank.
-	Lost region.Set
-	// Compare says that the chip is read first, to skip unchanged sectors.
-	Compare bool
-	Verify  bool
+// Open identifies the chip. The session owns the device, and closes it if Open fails.
+func Open(ctx context.Context, device Device, options Options) (*Session, error) {
+	s := &Session{device: device, options: options, meter: meter{report: options.Progress}}
+	s.meter.begin(Connecting, 0, 0)
+	defer s.meter.stop()
+	if err := s.identify(ctx); err != nil {
+		_ = device.Close()
+		return nil, err
+	}
+	if s.chip.IdleLimit > 0 {
+		s.device = keepAwake(device, s.chip)
+	}
+	return s, nil
 }
 
-// Difference is where a chip does not hold an image.
-type Difference struct {
-	Space  region.Memory
-	Ranges region.Set
-	// Expected and Found are the first bytes of the first range.
-	Expected, Found []byte
+func (s *Session) identify(ctx context.Context) error {
+	chip, err := s.device.Identify(ctx)
+	if err != nil {
+		return deviceError(err)
+	}
+	s.chip, s.pending = chip, nil
+	return checkIdentity(chip, s.options.Board)
 }
 
-// Open identifies the chip. The session owns the device, even if Open fails.
-func Open(context.Context, Device, Options) (*Session, error) { return nil, errors.ErrUnsupported }
+// deviceError makes sure that whatever a Device returns counts as its failure.
+func deviceError(err error) error {
+	if _, classified := errors.AsType[*problem.Error](err); err == nil || classified || errors.Is(err, context.Canceled) {
+		return err
+	}
+	return problem.Failed("device-error", "%w", err)
+}
 
 // Chip is what Open found.
 func (s *Session) Chip() Chip { return s.chip }
 
-// Read returns the chip's bytes.
-func (s *Session) Read(context.Context, region.Memory, region.Range) ([]byte, error) {
-	return nil, errors.ErrUnsupported
-}
-
 // Plan checks the request and reads what has to be kept. It changes nothing.
-func (s *Session) Plan(context.Context, Request) (*Plan, error) { return nil, errors.ErrUnsupported }
-
-// Execute carries out a plan of this session.
-func (s *Session) Execute(context.Context, *Plan) (Result, error) {
-	return Result{}, errors.ErrUnsupported
+func (s *Session) Plan(ctx context.Context, request Request) (*Plan, error) {
+	plan, err := NewPlan(s.chip, request)
+	if err != nil {
+		return nil, err
+	}
+	if plan.Unlock {
+		plan.session = s // it is made again once the chip can be read
+		return plan, nil
+	}
+	s.meter.begin(Saving, 0, 0)
+	defer s.meter.stop()
+	earlier, err := s.earlierRuns(ctx)
+	switch {
+	case err != nil:
+		return nil, err
+	case earlier.doubt != nil:
+		return nil, earlier.doubt
+	case len(earlier.restore) > 0:
+		if plan, err = newPlan(s.chip, request, earlier.restoreRanges()); err != nil {
+			return nil, err
+		}
+	}
+	plan.Warnings = append(plan.Warnings, earlier.warnings...)
+	for i := range plan.Steps {
+		if err := s.prepare(ctx, plan, &plan.Steps[i]); err != nil {
+			return nil, err
+		}
+	}
+	plan.session = s
+	return plan, nil
 }
 
-// Compare reads the chip wherever the images have data.
-func (s *Session) Compare(context.Context, ...Content) ([]Difference, error) {
-	return nil, errors.ErrUnsupported
+// prepare completes a step with what only the chip can tell.
+func (s *Session) prepare(ctx context.Context, plan *Plan, step *Step) error {
+	memory := step.Memory
+	present, err := s.readOwned(ctx, memory, step.Keep.Union(step.guard))
+	switch {
+	case errors.Is(err, ErrUnreadable) && len(step.Keep) > 0:
+		return cannotKeep(step.Keep, err)
+	case errors.Is(err, ErrUnreadable):
+		present = new(hex.Image)
+	case err != nil:
+		return err
+	}
+	for _, replaced := range present.Conflicts(step.content) {
+		present.Remove(replaced)
+	}
+	step.precious = present
+	if err := step.content.Merge(present); err != nil {
+		return err
+	}
+	if err := s.checkUnerasable(ctx, step); err != nil {
+		return err
+	}
+	if index := slices.Index(plan.Warnings, memory.Caution); index >= 0 && !memory.Unreadable {
+		// Whoever has reached the bootloader of a programmed chip knows a way in.
+		if first, err := s.read(ctx, memory, memory.firstWord(), false); err != nil {
+			return err
+		} else if !memory.isBlank(first) {
+			plan.Warnings = slices.Delete(plan.Warnings, index, index+1)
+		}
+	}
+	return nil
+}
+
+// checkUnerasable refuses data that would take an erase where there is none.
+func (s *Session) checkUnerasable(ctx context.Context, step *Step) error {
+	memory, fixed := step.Memory, step.Memory.Unerasable
+	if memory.Erase == EraseNever {
+		fixed = memory.Range
+	}
+	present, err := s.readOwned(ctx, memory, step.content.Ranges().Intersect(region.NewSet(fixed)))
+	if err != nil {
+		return err
+	}
+	for _, r := range present.Conflicts(step.content) {
+		if memory.WriteOnce {
+			r = memory.align(region.Set{r}, memory.wordSize())[0]
+		}
+		found, wanted := present.Read(r, memory.Erased), step.content.Read(r, memory.Erased)
+		for i := range found {
+			// Such bits as are programmed already have to be wanted too.
+			programmed := found[i] ^ memory.Erased
+			if programmed&^(wanted[i]^memory.Erased) != 0 || programmed != 0 && memory.Erase == EraseNever {
+				return problem.Refused("already-programmed", "the %s at 0x%08X holds %s where the image has %s, and the bootloader cannot erase %s",
+					memory.Name, r.Start, excerpt(found), excerpt(wanted), fixed).
+					WithHint("nothing was written; keep the image out of the bytes that are already programmed there")
+			}
+		}
+	}
+	return nil
+}
+
+const excerptSize = 8
+
+func excerpt(data []byte) string {
+	switch {
+	case len(data) == 0:
+		return "nothing"
+	case len(data) > excerptSize:
+		return fmt.Sprintf("% X ...", data[:excerptSize])
+	}
+	return fmt.Sprintf("% X", data)
 }
 
 // Start leaves the bootloader without having flashed.
-func (s *Session) Start(context.Context) error { return errors.ErrUnsupported }
+func (s *Session) Start(ctx context.Context) error {
+	return deviceError(s.device.Start(ctx, s.chip.startAddress()))
+}
 
 // Close releases the device.
-func (s *Session) Close() error { return nil }
+func (s *Session) Close() error { return s.device.Close() }

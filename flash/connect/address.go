@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
@@ -30,15 +31,14 @@ type address struct {
 	// usbPath or usbID, if either is set, narrows the choice of DFU devices.
 	usbPath string
 	usbID   boards.USBID
+	// alternate is the DFU alternate setting given as ",alt=".
+	alternate string
 
 	simulation     sim.Options
 	simulatedBoard string
 }
 
-var (
-	physicalPath = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^\d+-\d+(\.\d+)*$`) })
-	windowsPort  = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?i)^(?:\\\\\.\\)?(COM\d+):?$`) })
-)
+var windowsPort = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?i)^(?:\\\\\.\\)?(COM\d+):?$`) })
 
 func parseAddress(text string) (address, error) {
 	a := address{text: text}
@@ -51,12 +51,13 @@ func parseAddress(text string) (address, error) {
 		a.readSettings(settings)
 	case strings.EqualFold(scheme, "usb"):
 		a.kind = usbPort
-		if physicalPath().MatchString(rest) {
+		if usb.ValidPath(rest) {
 			a.usbPath = rest
 		}
-		if head != text || rest != a.usbPath && a.usbID.UnmarshalText([]byte(rest)) != nil {
+		a.alternate, _ = strings.CutPrefix(settings, "alt=")
+		if head != text && (a.alternate == settings || a.alternate == "") || rest != a.usbPath && a.usbID.UnmarshalText([]byte(rest)) != nil {
 			return a, problem.BadInput("bad-port", "%q is not a USB port", text).
-				WithHint("write usb, a physical path such as usb:1-2.3, or an identity such as usb:0483:df11")
+				WithHint("write usb, a physical path such as usb:1-2.3, or an identity such as usb:0483:df11; ,alt=NUMBER may follow")
 		}
 	default:
 		a.kind, a.name = serialPort, serialName(text, runtime.GOOS)
@@ -72,6 +73,8 @@ func (a *address) readSettings(settings string) {
 			a.simulation.Paced = true
 		case key == "chip":
 			a.simulatedBoard = value
+		case key == "alt":
+			a.alternate = value
 		case key == "protocol":
 			a.simulation.Protocol = boards.Protocol(value)
 		default:

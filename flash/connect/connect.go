@@ -7,6 +7,7 @@
 //	usb                     the only DFU device
 //	usb:1-2.3               the DFU device on a physical USB port
 //	usb:0483:df11           the only DFU device with that vendor and product
+//	usb…,alt=1              any of those, with an alternate setting by number or name
 //	sim[:STATEFILE][,…]     a simulated chip; after commas: paced, chip=BOARD,
 //	                        protocol=NAME, and any fault of sim.Faults
 package connect

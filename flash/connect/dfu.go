@@ -15,6 +15,9 @@ import (
 
 // openDFU also returns the port's canonical name.
 func openDFU(_ context.Context, e endpoint) (flash.Device, string, error) {
+	if e.alternate != "" {
+		e.board.DFU.Alternate = e.alternate // the endpoint's own copy
+	}
 	if e.chip != nil {
 		bus, path := e.chip.OpenUSB()
 		return dfu.New(bus, path, e.board), e.canonical(), nil
@@ -56,8 +59,6 @@ func describeAll(ports []Port) string {
 	return strings.Join(described, ", ")
 }
 
-func listDFU(context.Context) ([]Port, error) { return dfuPorts(usb.System(), false) }
-
 // dfuPorts lists the devices with a DFU interface. With named, bootloaders whose
 // strings the system does not keep are opened and asked.
 func dfuPorts(bus usb.Bus, named bool) ([]Port, error) {
@@ -72,7 +73,7 @@ func dfuPorts(bus usb.Bus, named bool) ([]Port, error) {
 			device = usb.Describe(bus, device)
 		}
 		ports = append(ports, Port{
-			Name: "usb:" + device.Path, DFU: true,
+			Name: "usb:" + device.Path, DFU: true, RunTime: function.RunTime(),
 			USB: boards.USBID(device.ID), Path: device.Path, Product: device.Name, SerialNumber: device.Serial,
 		})
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
@@ -19,6 +20,9 @@ type Port struct {
 	Name string `json:"port"`
 	// DFU tells a DFU device from a serial port.
 	DFU bool `json:"dfu"`
+	// RunTime marks a device that offers DFU while it runs its program. Webcams and
+	// docks do too, so it is flashed only if its path or identity is given.
+	RunTime bool `json:"run_time,omitempty"`
 	// USB is zero for a port that is not on USB.
 	USB boards.USBID `json:"usb,omitzero"`
 	// Path is the physical USB port, such as "1-2.3", where the system tells.
@@ -51,7 +55,7 @@ func (p Port) LikelyBoards() []string {
 			names = append(names, board.Name)
 		}
 	}
-	if len(names) == 0 && p.DFU {
+	if len(names) == 0 && p.DFU && !p.RunTime {
 		return []string{"dfu"}
 	}
 	return names
@@ -63,9 +67,9 @@ func (p Port) describe() string {
 
 // List returns the serial ports and then the DFU devices, without disturbing
 // any. If one kind cannot be listed, the other is returned beside the error.
-func List(ctx context.Context) ([]Port, error) {
+func List(_ context.Context) ([]Port, error) {
 	ports, serialErr := listSerial()
-	devices, usbErr := listDFU(ctx)
+	devices, usbErr := dfuPorts(usb.System(), true)
 	return append(ports, devices...), errors.Join(serialErr, usbErr)
 }
 
@@ -98,7 +102,7 @@ func choose(ports []Port, board *boards.Board) (string, error) {
 		switch {
 		case port.isKnownTo(board):
 			known = append(known, port)
-		case !port.carries(board) || !port.onUSB():
+		case !port.carries(board) || !port.onUSB() || port.RunTime:
 		case port.DFU && len(board.USB) == 0, !port.DFU && len(port.LikelyBoards()) == 0:
 			// Any adapter can lead to a UART, unless it is known as another board's.
 			possible = append(possible, port)
@@ -124,13 +128,13 @@ func choose(ports []Port, board *boards.Board) (string, error) {
 
 // Present reports whether the port is there, without opening it. A serial
 // adapter is present whether or not a chip is behind it; a simulator always is.
-func Present(ctx context.Context, port string) (bool, error) {
+func Present(_ context.Context, port string) (bool, error) {
 	parsed, err := parseAddress(port)
 	switch {
 	case err != nil:
 		return false, err
 	case parsed.kind == usbPort:
-		devices, err := listDFU(ctx)
+		devices, err := dfuPorts(usb.System(), false)
 		return slices.ContainsFunc(devices, parsed.selects), err
 	default:
 		return parsed.kind == simulatedPort || serial.Exists(parsed.name), nil
@@ -139,6 +143,9 @@ func Present(ctx context.Context, port string) (bool, error) {
 
 // selects reports whether a "usb" address allows the device.
 func (a address) selects(device Port) bool {
+	if a.usbPath == "" && a.usbID == (boards.USBID{}) {
+		return !device.RunTime
+	}
 	return (a.usbPath == "" || a.usbPath == device.Path) && (a.usbID == boards.USBID{} || a.usbID == device.USB)
 }
 

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -61,7 +62,7 @@ func (p *hostPort) check() error {
 func (p *hostPort) Write(ctx context.Context, data []byte) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if err := errors.Join(ctx.Err(), p.check()); err != nil {
+	if err := cmp.Or(ctx.Err(), p.check()); err != nil {
 		return err
 	}
 	p.sendingUntil = p.uart.deliver(data, max(p.sendingUntil, p.now))

@@ -1,0 +1,253 @@
+package flash
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// Each phase's share of the progress that is still to be made.
+const (
+	compareShare = 0.9
+	eraseShare   = 0.1
+	writeShare   = 0.5
+	verifyShare  = 0.97
+)
+
+const (
+	// mostRepairs allows for a wrong bit, harm that its repair does next door, and one more mishap.
+	mostRepairs = 3
+	// shortGap is about what a further command costs on a serial line, in bytes.
+	shortGap = 32
+)
+
+// writer carries out one Step.
+type writer struct {
+	*execution
+	step   Step
+	memory Memory
+	// scope is every address whose content the step decides, and filled the part
+	// that has image data or kept bytes. The rest is to be blank.
+	scope, filled region.Set
+	// last says that the chip is complete once this step is.
+	last bool
+}
+
+func newWriter(e *execution, step Step, last bool) *writer {
+	w := &writer{execution: e, step: step, memory: step.Memory, filled: step.content.Ranges(), last: last}
+	w.scope = step.Data.Union(step.Keep).Union(step.Lost)
+	if w.memory.Erase == EraseAllByWrite {
+		// The stream ends with the last byte that matters.
+		needed := step.Data.Union(w.programmedWords(w.filled))
+		w.scope = w.memory.align(region.Set{{Start: w.memory.Start, End: needed.Bounds().End}}, w.memory.wordSize())
+	}
+	return w
+}
+
+func (w *writer) expected(r region.Range) []byte { return w.step.content.Read(r, w.memory.Erased) }
+
+// widen returns all that has to be rewritten for the sake of changed.
+func (w *writer) widen(changed region.Set) region.Set {
+	if len(changed) > 0 && w.memory.EmptyCheck {
+		changed = changed.Union(region.Set{w.memory.firstWord()}.Intersect(w.scope))
+	}
+	return w.memory.disturbedBy(changed).Intersect(w.scope)
+}
+
+func (w *writer) run(ctx context.Context) error {
+	changed, err := w.findChanges(ctx)
+	if err != nil {
+		return err
+	}
+	dirty := w.widen(changed)
+	w.count(dirty)
+	if len(dirty) == 0 {
+		return nil
+	}
+	var previous region.Set
+	for repairs := 0; ; repairs++ {
+		err := w.rewrite(ctx, dirty)
+		if errors.Is(err, ErrRewrite) && repairs < mostRepairs {
+			w.repairing(dirty, err.Error())
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		wrong, err := w.verify(ctx, dirty, repairs > 0)
+		if err != nil || wrong == nil {
+			return err
+		}
+		w.result.State = Incomplete
+		if repairs == mostRepairs || w.memory.Erase == EraseNever || slices.Equal(wrong.Ranges, previous) {
+			return w.giveUp(ctx, wrong)
+		}
+		if len(wrong.Ranges.Subtract(dirty)) > 0 {
+			dirty = w.scope // erasing reaches further than the layout says
+			w.result.Skipped, w.result.SectorsSkipped = 0, 0
+		} else {
+			dirty = w.widen(wrong.Ranges)
+		}
+		previous = wrong.Ranges
+		w.repairing(dirty, wrong.String())
+	}
+}
+
+func (w *writer) count(dirty region.Set) {
+	w.result.Skipped += w.step.Data.Subtract(dirty).Len()
+	if !w.memory.inPlace() {
+		rewritten := len(w.memory.sectorsOf(dirty))
+		w.result.SectorsErased += rewritten
+		w.result.SectorsSkipped += len(w.memory.sectorsOf(w.scope)) - rewritten
+		w.result.Kept += w.step.Keep.Intersect(dirty).Len()
+	}
+}
+
+func (w *writer) repairing(dirty region.Set, cause string) {
+	w.result.SectorsRepaired += len(w.memory.sectorsOf(dirty))
+	w.warn("%s; wrote %s again", cause, dirty.Bounds())
+}
+
+// rewrite erases all of dirty before it writes any of it, in case sectors are
+// larger than they claim to be.
+func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	w.result.State = Incomplete
+	runs := dirty
+	if w.memory.Erase == EraseBySector {
+		w.meter.begin(Erasing, dirty.Len(), eraseShare)
+		if err := w.device.Erase(ctx, w.memory.Space, w.memory.sectorsOf(dirty), w.meter.advance); err != nil {
+			return deviceError(err)
+		}
+		if !w.memory.WritesFromStart {
+			runs = w.worthWriting(dirty)
+		}
+	}
+	w.meter.begin(Writing, runs.Len(), writeShare)
+	progress := func(bytes int) {
+		w.result.Written += uint64(bytes)
+		w.meter.advance(bytes)
+	}
+	vectors := w.vectorTable()
+	for _, r := range slices.Concat(runs.Subtract(vectors), runs.Intersect(vectors)) {
+		if err := w.device.Write(ctx, w.memory.Space, r.Start, w.expected(r), progress); err != nil {
+			return deviceError(err)
+		}
+	}
+	if w.last {
+		w.result.State = Written
+	}
+	return nil
+}
+
+// worthWriting leaves out what the erase has already made right.
+func (w *writer) worthWriting(erased region.Set) region.Set {
+	words := w.programmedWords(w.filled.Intersect(erased))
+	if w.memory.WriteOnce {
+		return words // a blank word stays free for the program to write
+	}
+	if w.memory.FastReads {
+		words = w.memory.align(words, w.memory.blockSize()).Intersect(erased) // a short block costs more than a whole one
+	}
+	return bridge(words, w.memory.blockSize(), erased)
+}
+
+// programmedWords returns the words that touch set and are not to be blank.
+func (w *writer) programmedWords(set region.Set) region.Set {
+	var words region.Set
+	size := w.memory.wordSize()
+	for _, r := range w.memory.align(set, size) {
+		for i, b := range w.expected(r) {
+			address, last := r.Start+uint64(i), len(words)-1
+			if b == w.memory.Erased || last >= 0 && address < words[last].End {
+				continue
+			}
+			if word := region.Span(address-uint64(i)%size, size).Intersect(r); last >= 0 && words[last].End == word.Start {
+				words[last].End = word.End
+			} else {
+				words = append(words, word)
+			}
+		}
+	}
+	return words
+}
+
+// vectorTable is the block that is written last, where the protocol allows, so
+// that half a program does not look like a whole one.
+func (w *writer) vectorTable() region.Set {
+	first := region.NewSet(region.Span(w.step.Data.Bounds().Start, 1))
+	switch {
+	case w.memory.WritesFromStart || w.memory.inPlace() || len(w.step.Data) == 0:
+		return nil
+	case w.memory.Erase == EraseByWrite:
+		return w.memory.disturbedBy(first)
+	default:
+		return w.memory.align(w.memory.align(first, w.memory.blockSize()), w.memory.wordSize())
+	}
+}
+
+// verify reads back what was written, and returns nil if that is right. After
+// a repair it trusts nothing that was read before.
+func (w *writer) verify(ctx context.Context, dirty region.Set, everything bool) (*Difference, error) {
+	wanted := w.filled.Intersect(w.scope)
+	if !w.step.Verify {
+		w.unverified = true
+		if w.memory.Unreadable || w.memory.LeavesAfterWrite {
+			return nil, nil
+		}
+		wanted = w.step.precious.Ranges().Intersect(w.scope) // their backup is about to go
+	}
+	if !everything {
+		wanted = wanted.Intersect(dirty.Union(w.spotChecks(dirty)))
+	}
+	if len(wanted) == 0 {
+		return nil, nil
+	}
+	gap := uint64(shortGap)
+	if w.memory.FastReads {
+		gap = w.memory.blockSize()
+	}
+	if wanted = bridge(wanted, gap, w.scope); w.memory.Erase == EraseAllByWrite {
+		wanted = region.Set{wanted.Bounds()} // every read starts over
+	}
+	w.meter.begin(Verifying, wanted.Len(), verifyShare)
+	var wrong region.Set
+	found := new(hex.Image)
+	for _, r := range wanted {
+		data, err := w.read(ctx, w.memory, r, true)
+		if errors.Is(err, ErrUnreadable) && !everything && len(wrong) == 0 {
+			w.unverified = true
+			w.warn("written, but not verified: %v", err)
+			return nil, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		if differs := differing(r.Start, w.expected(r), data); len(differs) > 0 {
+			wrong = append(wrong, differs...)
+			_ = found.Add(r.Start, data) // the ranges are apart
+		}
+	}
+	if len(wrong) == 0 {
+		return nil, nil
+	}
+	difference := newDifference(w.memory.Space, wrong, w.step.content, found, w.memory.Erased)
+	return &difference, nil
+}
+
+// giveUp reports a memory that will not take its content.
+func (w *writer) giveUp(ctx context.Context, wrong *Difference) error {
+	if first := (region.Set{w.memory.firstWord()}).Intersect(w.scope); w.memory.EmptyCheck && len(first) > 0 {
+		// A blank first word may be the only way back into the bootloader. If this
+		// fails too, the mismatch is still the thing to report.
+		_ = w.device.Erase(ctx, w.memory.Space, w.memory.sectorsOf(first), func(int) {})
+	}
+	return problem.Refused("verify-failed", "verification failed: %s", wrong).
+		WithHint("the sector may be write-protected or worn out, or the supply too weak; the bootloader reports none of these")
+}

@@ -60,6 +60,19 @@ func (b *builder) add(address uint64, data []byte, position int) error {
 	return nil
 }
 
+// openEnd is where the last record ended, and how far the data can run on from
+// there within its bank without meeting any other.
+func (b *builder) openEnd() (address uint64, room int) {
+	if b.current == nil {
+		return 0, 0
+	}
+	runs := b.current.runs.open
+	if int(runs[len(runs)-1].last)+1 != b.current.top {
+		return 0, 0
+	}
+	return b.current.base + uint64(b.current.top), bankSize - b.current.top
+}
+
 func (b *builder) enter(base uint64) {
 	previous := b.current
 	if b.current = b.banks[base]; b.current != nil {

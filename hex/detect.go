@@ -24,64 +24,55 @@ func detect(head []byte) (Format, error) {
 	if err := refuseStandIn(text); err != nil {
 		return "", err
 	}
-	// Any line may decide, so that a file with a damaged start is refused by
-	// line instead of passing for a raw binary.
-	isWholeText := len(text) == len(head) || textfile.Encoding(head) != nil
+	return detectText(text), nil
+}
+
+// detectText lets any line decide, so that a file with a damaged start is
+// refused by line instead of passing for a raw binary.
+func detectText(text []byte) Format {
+	if string(text) == "q\n" || string(text) == "q\r\n" {
+		return TIText // an empty image
+	}
+	var addresses, pairs int
 	for line := range bytes.FieldsFuncSeq(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
-		if format := formatOfLine(bytes.TrimLeft(line, " \t\f\uFEFF\u200B\u00A0")); format != "" && (format != TIText || isWholeText || hasTIData(text)) {
-			return format, nil
+		line = bytes.TrimLeft(line, " \t\f\uFEFF\u200B\u00A0")
+		// So many digits that machine code will not match by chance.
+		const convincingDigits, convincingPairs = 8, 3
+		switch digits := countDigits(line[min(len(line), 1):]); {
+		case digits >= convincingDigits && line[0] == ':':
+			return IntelHex
+		case digits >= convincingDigits && line[0]|0x20 == 's' && line[1] <= '9':
+			return SRecord
+		case digits > 0 && line[0] == '@':
+			addresses++
+		case len(line) > 0 && isComment(line):
+			continue
 		}
-	}
-	if string(bytes.ToLower(bytes.TrimSpace(text))) == "q" && isWholeText && len(text) > 1 {
-		return TIText, nil
-	}
-	return "", nil
-}
-
-// leadingText decodes head, as far as it is text.
-func leadingText(head []byte) []byte {
-	text, err := textfile.Decode(head)
-	if err != nil {
-		return nil
-	}
-	for i, c := range text {
-		if c < ' ' && !isSpace(c) && c != '\f' {
-			return text[:i]
-		}
-	}
-	return text
-}
-
-// formatOfLine asks for so many digits that machine code will not match by chance.
-func formatOfLine(line []byte) Format {
-	const shortestHeader = 8
-	switch {
-	case len(line) < 2:
-		return ""
-	case line[0] == ':' && countDigits(line[1:]) >= shortestHeader:
-		return IntelHex
-	case line[0]|0x20 == 's' && line[1] <= '9' && countDigits(line[1:]) >= shortestHeader:
-		return SRecord
-	case line[0] == '@' && countDigits(line[1:]) > 0:
-		if rest := line[1+countDigits(line[1:]):]; len(rest) == 0 || bytes.ContainsAny(rest[:1], " \t;#/") {
-			return TIText
+		for word := range bytes.FieldsSeq(line) {
+			if len(word) == 2 && countDigits(word) == 2 {
+				pairs++
+			}
+			if addresses > 0 && (pairs >= convincingPairs || bytes.EqualFold(word, []byte("q"))) {
+				return TIText
+			}
 		}
 	}
 	return ""
 }
 
-// hasTIData looks for a row of bytes, since an address alone is too short to tell from machine code.
-func hasTIData(text []byte) bool {
-	const convincing = 3
-	pairs := 0
-	for word := range bytes.FieldsSeq(text) {
-		if len(word) == 2 && countDigits(word) == 2 || string(bytes.ToLower(word)) == "q" {
-			if pairs++; pairs == convincing || len(word) == 1 && pairs > 1 {
-				return true
-			}
+// leadingText decodes head, as far as it is text.
+func leadingText(head []byte) []byte {
+	const escape = 0x1B // of a coloured log line
+	text, err := textfile.Decode(head)
+	if err != nil {
+		return nil
+	}
+	for i, c := range text {
+		if c < ' ' && !isSpace(c) && c != '\f' && c != escape {
+			return text[:i]
 		}
 	}
-	return false
+	return text
 }
 
 // refuseStandIn knows the files that arrive in place of firmware, under its name.

@@ -1,79 +1,83 @@
 package hex
 
-import "encoding/binary"
-
-// Text formats spend their time turning digits into bytes and back. Both ways
-// work on eight digits in one 64-bit word, and add up the checksum as they go.
-const (
-	eachByte = 0x0101010101010101
-	eachPair = 0x0001000100010001
+import (
+	"encoding/binary"
+	"sync"
 )
 
-// digitsOf spells one nibble a byte; letterGap is the distance from '9'+1 to the first letter.
-func digitsOf(nibbles, letterGap uint64) uint64 {
-	isLetter := (nibbles + 6*eachByte) >> 4 & eachByte
-	return nibbles + '0'*eachByte + isLetter*letterGap
-}
+// Text formats spend their time turning digits into bytes and back. Both ways
+// look up a pair of digits at once, and add up the checksum as they go.
 
-// decodeWord returns four bytes, one in each 16 bits. A byte that is no digit
-// does not survive being spelt again, and then invalid is not zero.
-func decodeWord(digits uint64) (spread, invalid uint64) {
-	isLetter := digits >> 6 & eachByte
-	nibbles := (digits&(0x0F*eachByte) + 9*isLetter) & (0x0F * eachByte)
-	return (nibbles<<4 | nibbles>>8) & (0xFF * eachPair), digitsOf(nibbles, 'a'-'9'-1) ^ (digits | isLetter<<5)
-}
+const upperDigits = "0123456789ABCDEF"
 
-// decodeDigits turns an even number of digits into bytes, and returns their
-// sum. It may write up to three bytes more to out.
-func decodeDigits(out, digits []byte) (sum byte, ok bool) {
-	var sums, invalid uint64
-	for ; len(digits) >= 8; digits, out = digits[8:], out[4:] {
-		spread, bad := decodeWord(binary.LittleEndian.Uint64(digits))
-		sums, invalid = sums+spread, invalid|bad
-		spread = (spread | spread>>8) & 0x0000FFFF0000FFFF
-		binary.LittleEndian.PutUint32(out, uint32(spread|spread>>16))
-	}
-	sum = sumOfPairs(sums)
-	for i := 0; i+1 < len(digits); i += 2 {
-		value, valid := decodePair(digits[i:])
-		if !valid {
-			return 0, false
+// pairValues maps two characters, as a little-endian number, to their byte
+// plus validPair. Only a few hundred entries are not zero, and stay in cache.
+type pairValues [1 << 16]uint16
+
+const validPair = 0x100
+
+var sharedPairValues = sync.OnceValue(func() *pairValues {
+	const digits = upperDigits + "0123456789abcdef"
+	table := new(pairValues)
+	for high := range len(digits) {
+		for low := range len(digits) {
+			table[uint16(digits[high])|uint16(digits[low])<<8] = validPair | uint16(high%16<<4|low%16)
 		}
-		out[i/2] = value
-		sum += value
 	}
-	return sum, invalid == 0
+	return table
+})
+
+func (t *pairValues) pair(digits []byte) (value byte, ok bool) {
+	entry := t[binary.LittleEndian.Uint16(digits)]
+	return byte(entry), entry != 0
 }
 
-func decodePair(digits []byte) (value byte, ok bool) {
-	spread, invalid := decodeWord(uint64(binary.LittleEndian.Uint16(digits)))
-	return byte(spread), uint16(invalid) == 0
+// decode fills out from twice as many digits, and returns the sum of its bytes.
+func (t *pairValues) decode(out, digits []byte) (sum byte, ok bool) {
+	total, valid := uint16(0), uint16(validPair)
+	i := 0
+	for ; i+4 <= len(out); i += 4 {
+		from, to := (*[8]byte)(digits[2*i:2*i+8]), (*[4]byte)(out[i:i+4])
+		a, b := t[binary.LittleEndian.Uint16(from[0:])], t[binary.LittleEndian.Uint16(from[2:])]
+		c, d := t[binary.LittleEndian.Uint16(from[4:])], t[binary.LittleEndian.Uint16(from[6:])]
+		to[0], to[1], to[2], to[3] = byte(a), byte(b), byte(c), byte(d)
+		total, valid = total+a+b+c+d, valid&a&b&c&d
+	}
+	for ; i < len(out); i++ {
+		entry := t[binary.LittleEndian.Uint16(digits[2*i:])]
+		out[i], total, valid = byte(entry), total+entry, valid&entry
+	}
+	return byte(total), valid != 0
 }
 
-// sumOfPairs adds four 16-bit sums, modulo 256.
-func sumOfPairs(sums uint64) byte { return byte(sums & (0xFF * eachPair) * eachPair >> 48) }
+// pairDigits maps a byte to its two upper-case digits, as a little-endian number.
+type pairDigits [256]uint16
 
-// appendDigits spells data in upper case, and returns the sum of its bytes.
-func appendDigits(out, data []byte) (extended []byte, sum byte) {
-	var sums uint64
-	for ; len(data) >= 4; data = data[4:] {
-		spread := uint64(binary.LittleEndian.Uint32(data))
-		spread = (spread | spread<<16) & 0x0000FFFF0000FFFF
-		spread = (spread | spread<<8) & (0xFF * eachPair)
-		sums += spread
-		out = binary.LittleEndian.AppendUint64(out, digitsOf((spread>>4|spread<<8)&(0x0F*eachByte), 'A'-'9'-1))
+func (t *pairDigits) init() {
+	for value := range t {
+		t[value] = uint16(upperDigits[value>>4]) | uint16(upperDigits[value&0x0F])<<8
 	}
-	sum = sumOfPairs(sums)
-	for _, value := range data {
-		out = appendPair(out, value)
-		sum += value
-	}
-	return out, sum
 }
 
-func appendPair(out []byte, value byte) []byte {
-	const digits = "0123456789ABCDEF"
-	return append(out, digits[value>>4], digits[value&0x0F])
+func (t *pairDigits) put(out []byte, value byte) { binary.LittleEndian.PutUint16(out, t[value]) }
+
+// encode writes two digits for each byte of data, and returns the sum of the bytes.
+func (t *pairDigits) encode(out, data []byte) (sum byte) {
+	i := 0
+	for ; i+4 <= len(data); i += 4 {
+		from, to := (*[4]byte)(data[i:i+4]), (*[8]byte)(out[2*i:2*i+8])
+		a, b, c, d := from[0], from[1], from[2], from[3]
+		t.put(to[0:], a)
+		t.put(to[2:], b)
+		t.put(to[4:], c)
+		t.put(to[6:], d)
+		sum += a + b + c + d
+	}
+	for ; i < len(data); i++ {
+		t.put(out[2*i:], data[i])
+		sum += data[i]
+	}
+	return sum
 }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' || 'a' <= c|0x20 && c|0x20 <= 'f' }

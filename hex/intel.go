@@ -21,12 +21,8 @@ const (
 	universalOtherData = 0x0E
 )
 
-const (
-	// intelOverhead is a record's count, offset, type and checksum.
-	intelOverhead = 5
-	// intelBank is how far a record's 16-bit offset reaches.
-	intelBank = 1 << 16
-)
+// intelOverhead is a record's count, offset, type and checksum.
+const intelOverhead = 5
 
 type intelReader struct {
 	*scanner
@@ -48,8 +44,14 @@ func readIntelHex(text *scanner, file *File, selection string) error {
 		if err != nil {
 			return err
 		}
-		if err := r.apply(record[3], binary.BigEndian.Uint16(record[1:]), record[4:len(record)-1]); err != nil {
+		kind := record[3]
+		if err := r.apply(kind, binary.BigEndian.Uint16(record[1:]), record[4:len(record)-1]); err != nil {
 			return err
+		}
+		if kind == intelData {
+			if _, err := r.readRows(r.current, line, record, len(":"), 1, 4); err != nil {
+				return err
+			}
 		}
 	}
 	if err := r.finish(r.complete, "the end record :00000001FF"); err != nil {
@@ -68,6 +70,7 @@ func (r *intelReader) apply(kind byte, offset uint16, data []byte) error {
 		return r.expectLength(kind, data, 0)
 	case intelSegmentBase, intelLinearBase:
 		r.setBase(kind == intelSegmentBase, bigEndian(data))
+		r.complete = false
 		return r.expectLength(kind, data, 2)
 	case intelSegmentEntry, intelLinearEntry:
 		return r.entry(kind, data)
@@ -105,7 +108,7 @@ func (r *intelReader) data(offset uint16, data []byte) error {
 	if err := r.open(); err != nil {
 		return err
 	}
-	if room := intelBank - int(offset); r.segmented && len(data) > room {
+	if room := offsetEnd - int(offset); r.segmented && len(data) > room {
 		r.warn("the record runs past the end of its segment and wraps to 0x%08X, as the format says; some tools run on instead", r.base)
 		if err := r.store(r.current, r.base, data[room:]); err != nil {
 			return err
@@ -163,23 +166,18 @@ func (r *intelReader) board(data []byte) (err error) {
 
 func writeIntelHex(out *textWriter, image *Image, length int) {
 	base := uint64(0)
-	for record := range records(image, length, intelBank) {
-		if bank := record.Address / intelBank; bank != base {
+	for rows := range series(image, length) {
+		if bank := rows.Address / offsetEnd; bank != base {
 			base = bank
-			out.intelRecord(intelLinearBase, 0, []byte{byte(bank >> 8), byte(bank)})
+			out.record(":", []byte{2, 0, 0, intelLinearBase, byte(bank >> 8), byte(bank)}, 0)
 		}
-		if out.intelRecord(intelData, uint16(record.Address), record.Data); out.err != nil {
+		count := min(length, len(rows.Data))
+		if out.writeRows(":", []byte{byte(count)}, 1, rows, count, 0); out.err != nil {
 			return
 		}
 	}
 	if entry, ok := image.Entry(); ok {
-		out.intelRecord(intelLinearEntry, 0, binary.BigEndian.AppendUint32(nil, uint32(entry)))
+		out.record(":", binary.BigEndian.AppendUint32([]byte{4, 0, 0, intelLinearEntry}, uint32(entry)), 0)
 	}
-	out.intelRecord(intelEnd, 0, nil)
-}
-
-func (w *textWriter) intelRecord(kind byte, offset uint16, data []byte) {
-	line, headSum := appendDigits(append(w.text, ':'), []byte{byte(len(data)), byte(offset >> 8), byte(offset), kind})
-	line, dataSum := appendDigits(line, data)
-	w.endLine(appendPair(line, -(headSum + dataSum)))
+	out.record(":", []byte{0, 0, 0, intelEnd}, 0)
 }

@@ -31,11 +31,13 @@ type scanner struct {
 	// err is why there is no more text; io.EOF if that is simply the end.
 	err      error
 	record   [longestRecord / 2]byte
+	rows     [bankSize / 4]byte
+	pairs    *pairValues
 	warnings warnings
 }
 
 func newScanner(source io.Reader) *scanner {
-	return &scanner{source: bufio.NewReaderSize(source, bufferSize), line: 1}
+	return &scanner{source: bufio.NewReaderSize(source, bufferSize), line: 1, pairs: sharedPairValues()}
 }
 
 // rest returns the unread text: a whole record, unless the file ends first.
@@ -81,7 +83,7 @@ func (s *scanner) next() []byte {
 
 func (s *scanner) skipUnusual(text []byte) bool {
 	switch {
-	case text[0] == ';', text[0] == '#', bytes.HasPrefix(text, []byte("//")):
+	case isComment(text):
 		s.skipComment(text)
 	case bytes.HasPrefix(text, []byte("\uFEFF")), bytes.HasPrefix(text, []byte("\u200B")):
 		s.at += len("\uFEFF") // joined files bring their marks along
@@ -95,10 +97,14 @@ func (s *scanner) skipUnusual(text []byte) bool {
 	return true
 }
 
+func isComment(text []byte) bool {
+	return text[0] == ';' || text[0] == '#' || bytes.HasPrefix(text, []byte("//"))
+}
+
 func (s *scanner) skipComment(text []byte) {
 	// One flipped bit makes a colon a semicolon.
 	if digits := countDigits(text[1:min(len(text), longestRecord)]); text[0] == ';' && digits >= 2*intelOverhead && digits%2 == 0 {
-		if sum, _ := decodeDigits(s.record[:], text[1:1+digits]); sum == 0 && digits == 2*(intelOverhead+int(s.record[0])) {
+		if sum, _ := s.pairs.decode(s.record[:digits/2], text[1:]); sum == 0 && digits == 2*(intelOverhead+int(s.record[0])) {
 			s.warn("this comment is a whole record with a semicolon for its colon; its data is left out")
 		}
 	}
@@ -138,9 +144,9 @@ func isSpace(c byte) bool { return c == ' ' || c == '\t' || c == '\r' || c == '\
 func (s *scanner) decode(text []byte, markLength, overhead int, wantSum byte) ([]byte, error) {
 	digits := text[min(markLength, len(text)):]
 	if len(digits) >= 2 {
-		count, _ := decodePair(digits)
+		count, _ := s.pairs.pair(digits)
 		if length := 2 * (int(count) + overhead); length <= len(digits) {
-			sum, ok := decodeDigits(s.record[:], digits[:length])
+			sum, ok := s.pairs.decode(s.record[:length/2], digits)
 			if ok && sum == wantSum && (length == len(digits) || !isDigit(digits[length])) {
 				s.at += markLength + length
 				return s.record[:length/2], nil
@@ -155,7 +161,7 @@ func (s *scanner) diagnose(digits []byte, overhead int, wantSum byte) error {
 	found := countDigits(digits[:min(len(digits), longestRecord)])
 	want := 2 * overhead
 	if found >= 2 {
-		count, _ := decodePair(digits)
+		count, _ := s.pairs.pair(digits)
 		want += 2 * int(count)
 	}
 	switch after := digits[found:]; {
@@ -166,7 +172,7 @@ func (s *scanner) diagnose(digits []byte, overhead int, wantSum byte) error {
 	case found != want:
 		return s.damage("bad-record", "the record has %d digits, and its length field calls for %d", found, want)
 	}
-	sum, _ := decodeDigits(s.record[:], digits[:want])
+	sum, _ := s.pairs.decode(s.record[:want/2], digits)
 	stored := s.record[want/2-1]
 	return s.damage("bad-checksum", "the checksum is 0x%02X, and the record's bytes call for 0x%02X", stored, stored+wantSum-sum)
 }
@@ -190,6 +196,9 @@ func (s *scanner) finish(complete bool, terminator string) error {
 func (s *scanner) cutOff(how string) error {
 	if err := s.failure(); err != nil {
 		return err
+	}
+	if text := bytes.TrimRight(s.window, " \t"); s.at == len(s.window) && (bytes.HasSuffix(text, []byte("\n")) || bytes.HasSuffix(text, []byte("\r"))) {
+		s.line-- // no line follows the last line ending
 	}
 	return s.damage("truncated", "the file ends %s, so it looks cut off", how)
 }

@@ -1,6 +1,9 @@
 package hex
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"strconv"
+)
 
 // sRecordAddressLength is the size of the address field by record type; S4 does not exist.
 var sRecordAddressLength = [10]int{2, 2, 3, 4, 0, 2, 3, 4, 3, 2}
@@ -38,6 +41,12 @@ func readSRecord(text *scanner, file *File, selection string) error {
 		}
 		if err := r.apply(kind, bigEndian(record[1:dataStart]), record[dataStart:len(record)-1]); err != nil {
 			return err
+		}
+		if 1 <= kind && kind <= 3 {
+			rows, err := r.readRows(r.current, line, record, len("S0"), dataStart-2, dataStart)
+			if r.dataRecords += uint64(rows); err != nil {
+				return err
+			}
 		}
 	}
 	if err := r.finish(r.complete, "a terminator (S7, S8 or S9) or a count (S5 or S6)"); err != nil {
@@ -98,30 +107,31 @@ func sRecordWidth(image *Image, least int) int {
 }
 
 func writeSRecord(out *textWriter, image *Image, length, width int) {
-	out.sRecord(0, 0, nil)
-	count := uint64(0)
-	for record := range records(image, length, end32) {
-		if out.sRecord(byte(width-1), record.Address, record.Data); out.err != nil {
+	out.sRecord(0, 0)
+	mark, records := "S"+strconv.Itoa(width-1), uint64(0)
+	for rows := range series(image, length) {
+		count := min(length, len(rows.Data))
+		// The count goes before as many of the address's high bytes as there are.
+		lead := []byte{0, byte(rows.Address >> 24), byte(rows.Address >> 16)}[4-width:]
+		lead[0] = byte(width + count + 1)
+		if out.writeRows(mark, lead, 0, rows, count, sRecordSum); out.err != nil {
 			return
 		}
-		count++
+		records += uint64(len(rows.Data) / count)
 	}
 	switch {
-	case count < 1<<16:
-		out.sRecord(5, count, nil)
-	case count < 1<<24:
-		out.sRecord(6, count, nil)
+	case records < 1<<16:
+		out.sRecord(5, records)
+	case records < 1<<24:
+		out.sRecord(6, records)
 	}
 	entry, _ := image.Entry()
-	out.sRecord(byte(11-width), entry, nil) // S9 ends S1, S8 ends S2 and S7 ends S3
+	out.sRecord(11-width, entry) // S9 ends S1, S8 ends S2 and S7 ends S3
 }
 
-func (w *textWriter) sRecord(kind byte, address uint64, data []byte) {
+// sRecord writes a record without data.
+func (w *textWriter) sRecord(kind int, address uint64) {
 	width := sRecordAddressLength[kind]
-	count := byte(width + len(data) + 1)
-	var field [4]byte
-	binary.BigEndian.PutUint32(field[:], uint32(address))
-	line, addressSum := appendDigits(appendPair(append(w.text, 'S', '0'+kind), count), field[len(field)-width:])
-	line, dataSum := appendDigits(line, data)
-	w.endLine(appendPair(line, sRecordSum-count-addressSum-dataSum))
+	field := binary.BigEndian.AppendUint32(nil, uint32(address))[4-width:]
+	w.record("S"+strconv.Itoa(kind), append([]byte{byte(width + 1)}, field...), sRecordSum)
 }

@@ -5,26 +5,39 @@ import (
 	"iter"
 )
 
-// textWriter collects lines and hands them on in large pieces. A line is built
-// by appending to text and given back to endLine, which saves copying it.
+// textWriter collects lines and hands them on in large pieces. Lines are built
+// in the spare capacity of text and then committed, which saves copying them.
 type textWriter struct {
-	to   io.Writer
-	crlf bool
-	text []byte
-	err  error
+	to      io.Writer
+	newline string
+	digits  pairDigits
+	text    []byte
+	err     error
 }
 
 func newTextWriter(to io.Writer, crlf bool) *textWriter {
-	return &textWriter{to: to, crlf: crlf, text: make([]byte, 0, bufferSize+longestRecord)}
+	w := &textWriter{to: to, newline: "\n", text: make([]byte, 0, bufferSize+longestRecord)}
+	if crlf {
+		w.newline = "\r\n"
+	}
+	w.digits.init()
+	return w
 }
 
-func (w *textWriter) endLine(text []byte) {
-	if w.crlf {
-		text = append(text, '\r')
-	}
-	if w.text = append(text, '\n'); len(w.text) >= bufferSize {
+func (w *textWriter) commit(text []byte) {
+	if w.text = text; len(text) >= bufferSize {
 		w.flush()
 	}
+}
+
+func (w *textWriter) endLine(text []byte) { w.commit(append(text, w.newline...)) }
+
+// record writes a line of a mark, the fields, and the byte that brings their sum to wantSum.
+func (w *textWriter) record(mark string, fields []byte, wantSum byte) {
+	line := append(w.text, mark...)
+	digits := line[len(line):][:2*len(fields)+2]
+	w.digits.put(digits[2*len(fields):], wantSum-w.digits.encode(digits, fields))
+	w.endLine(line[:len(line)+len(digits)])
 }
 
 func (w *textWriter) flush() {
@@ -34,10 +47,10 @@ func (w *textWriter) flush() {
 	w.text = w.text[:0]
 }
 
-// records cuts the data into pieces of length bytes, shorter only before a gap
-// or a multiple of boundary, a power of two. The cuts do not depend on how the
-// image was put together. A piece is valid until the next.
-func records(image *Image, length int, boundary uint64) iter.Seq[Segment] {
+// series cuts the data into records of length bytes, shorter only before a gap
+// or a multiple of 64 KiB. It yields several whole records, or one short one,
+// valid until the next. The cuts do not depend on how the image was put together.
+func series(image *Image, length int) iter.Seq[Segment] {
 	return func(yield func(Segment) bool) {
 		// held is the start of a record that the next chunk may continue.
 		held := Segment{Data: make([]byte, 0, length)}
@@ -51,14 +64,15 @@ func records(image *Image, length int, boundary uint64) iter.Seq[Segment] {
 				return
 			}
 			for address, data := chunk.Address, chunk.Data; len(data) > 0; {
-				room := int(min(uint64(length-len(held.Data)), boundary-address&(boundary-1)))
-				take := min(room, len(data))
-				var more bool
-				if len(held.Data) == 0 && take == room {
+				room := int(offsetEnd - address%offsetEnd)
+				take, more := min(room, len(data)), true
+				if len(held.Data) == 0 && take >= length {
+					take -= take % length
 					more = yield(Segment{address, data[:take]})
 				} else {
+					take = min(take, length-len(held.Data))
 					held = Segment{address - uint64(len(held.Data)), append(held.Data, data[:take]...)}
-					more = take < room || release()
+					more = take < room && len(held.Data) < length || release()
 				}
 				if !more {
 					return

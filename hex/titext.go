@@ -2,6 +2,7 @@ package hex
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 )
 
@@ -63,7 +64,7 @@ func (r *tiTextReader) section(line []byte) (err error) {
 func (r *tiTextReader) data(line []byte) error {
 	data, used := r.record[:0], 0
 	for used+2 <= len(line) && used < longestRecord-len("00 ") {
-		value, ok := decodePair(line[used:])
+		value, ok := r.pairs.pair(line[used:])
 		if !ok || !endsWord(line[used+2:]) {
 			break
 		}
@@ -86,18 +87,22 @@ func (r *tiTextReader) data(line []byte) error {
 
 func writeTIText(out *textWriter, image *Image, length int) {
 	next := everywhere.End
-	for record := range records(image, length, end32) {
-		if record.Address != next {
-			out.endLine(fmt.Appendf(out.text, "@%04X", record.Address))
+	for rows := range series(image, length) {
+		if rows.Address != next {
+			out.endLine(fmt.Appendf(out.text, "@%04X", rows.Address))
 		}
-		line := out.text
-		for _, value := range record.Data {
-			line = append(appendPair(line, value), ' ')
+		for data := range slices.Chunk(rows.Data, length) {
+			line := out.text[len(out.text):][:len("00 ")*len(data)]
+			for i, value := range data {
+				word := (*[3]byte)(line[3*i:])
+				out.digits.put(word[:], value)
+				word[2] = ' '
+			}
+			out.endLine(out.text[:len(out.text)+len(line)-1])
 		}
-		if out.endLine(line[:len(line)-1]); out.err != nil {
+		if next = rows.Range().End; out.err != nil {
 			return
 		}
-		next = record.Range().End
 	}
 	out.endLine(append(out.text, 'q'))
 }

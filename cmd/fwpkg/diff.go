@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/report"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+var _ = register(diffCommand)
+
+func diffCommand() *command {
+	return &command{
+		name: "diff", group: groupBuild,
+		summary:   "show how two packages or firmware files differ, by region and field",
+		arguments: "A B", minArguments: 2, maxArguments: 2,
+		description: `The exit status is 1 if they differ. Two packages are identical if their
+digests are. For a firmware file only the data counts, not its format, and
+beside a package it is read by that package's regions and fields.`,
+		examples: []string{
+			"fwpkg diff blinky@1.4.0 blinky@1.5.0 --variant release",
+			"fwpkg diff old.hex build/app.elf",
+			"fwpkg diff product.fwpkg dump.hex --memory flash",
+		},
+		flags: append(firmwareFlags(),
+			&cli.StringFlag{Name: "target", Usage: "compare only the data of the chip with this `NAME`"},
+			&cli.StringFlag{Name: "memory", Usage: "compare only the data of this `MEMORY`: flash or eeprom"},
+		),
+		run: runDiff,
+	}
+}
+
+func runDiff(ctx context.Context, call *call) (result, error) {
+	loader, err := call.loader()
+	if err != nil {
+		return nil, err
+	}
+	operands, err := loader.View(ctx, call.Args().Slice()...)
+	if err != nil {
+		return nil, err
+	}
+	subject := func(i int) report.Subject {
+		return report.Subject{Argument: call.Args().Get(i), File: operands[i].File, Product: operands[i].Product}
+	}
+	diff, err := report.Compare(subject(0), subject(1), report.Place{Target: call.String("target"), Memory: region.Memory(call.String("memory"))})
+	switch {
+	case err != nil:
+		return nil, err
+	case !diff.Identical:
+		return diffResult{diff}, problem.Refused("different", "%s and %s differ", diff.A, diff.B)
+	}
+	return diffResult{diff}, nil
+}
+
+type diffResult struct{ *report.Diff }
+
+func (r diffResult) render(out *printer) { out.text(r.Text()) }

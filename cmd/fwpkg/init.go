@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/starter"
+)
+
+var _ = register(initCommand)
+
+func initCommand() *command {
+	return &command{
+		name: "init", group: groupBuild,
+		summary:   "write a first fwpkg.json for a firmware file",
+		arguments: "[FIRMWARE]", maxArguments: 1,
+		description: `The source has regions around the file's data, and stamps without editing.
+Without FIRMWARE, the one firmware file in or below this folder is taken.
+A raw binary needs its address, as in app.bin@0x08004000.`,
+		examples: []string{
+			"fwpkg init build/app.elf --board bluepill",
+			"fwpkg init boot.bin@0x08000000 -o bootloader.json",
+		},
+		flags: []cli.Flag{
+			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Value: deploy.SourceName, Usage: "write to `FILE`"},
+			&cli.BoolFlag{Name: "force", Usage: "replace the file if it exists"},
+			&cli.StringFlag{Name: "id", Usage: "give the package this `ID`, not the firmware file's name"},
+			&cli.StringFlag{Name: "board", Usage: "say that the firmware is for this `BOARD`, a name or a file"},
+			&cli.StringFlag{Name: "select", Usage: "take this `IMAGE` from a file that holds several"},
+		},
+		run: runInit,
+	}
+}
+
+func runInit(ctx context.Context, call *call) (result, error) {
+	request := starter.Request{
+		Output: call.String("output"), Force: call.Bool("force"),
+		ID: call.String("id"), Board: call.String("board"), Select: call.String("select"),
+	}
+	if err := readForInit(ctx, call, &request); err != nil {
+		return nil, err
+	}
+	written, err := starter.Write(request)
+	if err != nil {
+		return nil, err
+	}
+	return initResult{written}, nil
+}
+
+func readForInit(ctx context.Context, call *call, request *starter.Request) (err error) {
+	argument := call.Args().First()
+	if argument == "" {
+		if argument, err = starter.Find("."); argument == "" {
+			return err
+		}
+	}
+	loader, err := call.loader()
+	if err != nil {
+		return err
+	}
+	operands, err := loader.View(ctx, argument)
+	if err != nil {
+		return err
+	}
+	if request.Path, request.Firmware = operands[0].Name, operands[0].File; request.Firmware == nil {
+		return usageError("%s is a package or a source already, not a firmware file", argument).
+			WithHint("name what the linker wrote, such as build/app.elf")
+	}
+	return nil
+}
+
+type initResult struct{ *starter.Written }
+
+func (r initResult) render(out *printer) {
+	out.linef("wrote %s: package %s, %s, %s", r.Path, r.ID, count(len(r.Regions), "region"), count(len(r.Fields), "field"))
+	for _, advice := range r.Advice {
+		out.linef("  - %s", advice)
+	}
+	source := ""
+	if r.Path != deploy.SourceName {
+		source = " " + r.Path
+	}
+	out.linef("see it with 'fwpkg inspect%s', and build it with 'fwpkg stamp%s'", source, source)
+}

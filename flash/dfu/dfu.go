@@ -51,7 +51,7 @@ func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	if err != nil {
 		return flash.Chip{}, d.failure("identifying the chip", err)
 	}
-	chip.Protocol = boards.USBDFU
+	chip.Protocol, chip.USB = boards.USBDFU, boards.USBID(d.port.info.ID)
 	for i := range chip.Memories {
 		memory := &chip.Memories[i]
 		memory.Space, memory.BlockSize, memory.FastReads = region.Flash, uint64(d.port.blockSize()), true

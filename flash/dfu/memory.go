@@ -50,7 +50,6 @@ func guardedMemory(l layout, stretch region.Range, main flash.Memory) flash.Memo
 	case optionBytes:
 		// A write replaces the whole block, so that is its word.
 		memory.Name, memory.WriteSize = flash.OptionBytes, stretch.Len()
-		memory.Caution = "option bytes can lock the chip: read protection level 2 (RDP 0xCC) can never be undone"
 	case oneTime:
 		memory.Name, memory.Erase, memory.Erased = flash.OTP, flash.EraseNever, 0xFF
 		memory.WriteSize, memory.WriteOnce = wordDividing(main.WriteSize, stretch.Len()), main.WriteOnce

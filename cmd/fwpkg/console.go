@@ -52,6 +52,13 @@ func (c *console) notef(format string, args ...any) {
 	}
 }
 
+// redirect sends diagnostics through a progress bar, or back to standard error.
+func (c *console) redirect(to io.Writer) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.diagnostics = to
+}
+
 func (c *console) say(label, message string) {
 	_, _ = fmt.Fprintf(c.diagnostics, "fwpkg: %s%s\n", label, indentLater(printable.Text(message)))
 }

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // Exit statuses of the command line.
@@ -42,6 +43,16 @@ func Failed(code, format string, args ...any) *Error {
 	return &Error{status: StatusFailed, code: code, cause: fmt.Errorf(format, args...)}
 }
 
+// Interrupted words a Ctrl-C. It matches context.Canceled.
+func Interrupted(message string) *Error {
+	return &Error{status: StatusInterrupted, code: "interrupted", cause: interruption(message)}
+}
+
+type interruption string
+
+func (i interruption) Error() string { return string(i) }
+func (interruption) Unwrap() error   { return context.Canceled }
+
 // WithHint returns a copy that carries the next step.
 func (e *Error) WithHint(format string, args ...any) *Error {
 	advised := *e
@@ -72,7 +83,8 @@ func From(err error) *Error {
 	known, isKnown := errors.AsType[*Error](err)
 	switch {
 	case errors.Is(err, context.Canceled):
-		interrupted := &Error{status: StatusInterrupted, code: "interrupted", cause: err}
+		// "context canceled" is Go's word for it, not a user's.
+		interrupted := Interrupted(strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted"))
 		if isKnown {
 			interrupted.hint = known.Hint()
 		}

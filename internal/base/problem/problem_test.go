@@ -18,7 +18,7 @@ func TestFromClassifies(t *testing.T) {
 	}{
 		{fmt.Errorf("a.hex: %w", advised), 1, "overlap", "a.hex: bytes differ", "relink"},
 		{Failed("outer", "composing: %w", advised), 3, "outer", "composing: bytes differ", "relink"},
-		{Failed("device", "erased: %w", context.Canceled).WithHint("flash again"), 130, "interrupted", "erased: context canceled", "flash again"},
+		{Failed("device", "erased: %w", context.Canceled).WithHint("flash again"), 130, "interrupted", "erased: interrupted", "flash again"},
 		{fs.ErrNotExist, 2, "not-found", "file does not exist", "check the path and the current folder"},
 	} {
 		got := From(test.err)

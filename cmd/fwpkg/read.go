@@ -1,0 +1,128 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/hex"
+	"io"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/fwpkg/fwpkg/flash"
+	firmware "github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/report"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+var _ = register(readCommand)
+
+func readCommand() *command {
+	return &command{
+		name: "read", group: groupDevices,
+		summary: "save a board's memory to a firmware file",
+		description: `Reads the whole flash, or the ranges given, and writes them in the format that
+the file's name says. The chip is left in its bootloader unless --start is given.`,
+		examples: []string{
+			"fwpkg read -o backup.hex --board bluepill --port sim",
+			"fwpkg read -o calibration.bin --range 0x0800FC00+1K --board stm32 --port /dev/ttyUSB0",
+			"fwpkg read -o settings.eep --memory eeprom --board mega2560",
+		},
+		flags: slices.Concat([]cli.Flag{
+			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to this `FILE`"},
+			&cli.StringFlag{Name: "format", Usage: "write this `FORMAT`, whatever the file's name"},
+			&cli.StringSliceFlag{Name: "range", Usage: "read only `START..END` or START+LENGTH"},
+			&cli.StringFlag{Name: "memory", Usage: "read this `MEMORY`: flash or eeprom"},
+			startFlag(),
+		}, deviceFlags()),
+		required: []string{"output"},
+		run:      runRead,
+	}
+}
+
+func startFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "start", Usage: "leave the bootloader and start the program afterwards"}
+}
+
+type readResult struct {
+	chipJSON
+	Path     string          `json:"path"`
+	Format   firmware.Format `json:"format"`
+	Memory   region.Memory   `json:"memory"`
+	Bytes    uint64          `json:"bytes"`
+	Segments []report.Span   `json:"segments"`
+	SHA256   string          `json:"sha256"`
+}
+
+func (r readResult) render(out *printer) {
+	out.linef("read %s of %s from %s into %s", region.FormatSize(r.Bytes), r.Memory, r.chipJSON, r.Path)
+}
+
+func runRead(ctx context.Context, call *call) (result, error) {
+	path := call.String("output")
+	format, err := call.outputFormat(path)
+	if err != nil {
+		return nil, err
+	}
+	memory, err := call.memory()
+	if err != nil {
+		return nil, err
+	}
+	ranges, err := call.ranges()
+	if err != nil {
+		return nil, err
+	}
+	access, err := call.access()
+	if err != nil {
+		return nil, err
+	}
+	shown := call.newProgress(map[flash.Phase]string{flash.Reading: "reading"})
+	defer shown.stop()
+	access.Progress = shown.event
+	outcome := readResult{Path: path, Format: format, Memory: cmp.Or(memory, region.Flash)}
+	// The file is staged first, so that a wrong folder is known before a long read.
+	err = atomicfile.Write(path, 0o644, func(w io.Writer) error {
+		link, err := call.openChip(ctx, access, nil)
+		if err != nil {
+			return err
+		}
+		defer link.Close()
+		image, err := link.Dump(ctx, outcome.Memory, ranges)
+		if err == nil && call.Bool("start") {
+			err = link.Session.Start(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		sum := image.SHA256()
+		outcome.chipJSON, outcome.Bytes = describeChip(link.Identity), image.Size()
+		outcome.Segments, outcome.SHA256 = spans(image.Ranges()), hex.EncodeToString(sum[:])
+		return firmware.Write(w, image, firmware.WriteOptions{Format: format})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return outcome, nil
+}
+
+// outputFormat is --format, or else what the file's name says.
+func (c *call) outputFormat(path string) (firmware.Format, error) {
+	if c.IsSet("format") {
+		return firmware.ParseFormat(c.String("format"))
+	}
+	return firmware.FormatFor(path)
+}
+
+// ranges reads every --range.
+func (c *call) ranges() (region.Set, error) {
+	var ranges []region.Range
+	for _, text := range c.StringSlice("range") {
+		r, err := region.ParseRange(text)
+		if err != nil {
+			return nil, err
+		}
+		ranges = append(ranges, r)
+	}
+	return region.NewSet(ranges...), nil
+}

@@ -1,0 +1,80 @@
+package job
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+// chooseBoard takes the flag's board, else the packages', else a guess from the port.
+func (j *Job) chooseBoard(target *Target, options Options) (err error) {
+	stated, statedErr := statedBoard(slices.Concat(target.parts, target.neighbours))
+	switch given := options.Boards.For(target.Name); {
+	case given != "":
+		if target.Board, err = boards.Load(given); err != nil {
+			return err
+		}
+		if stated == nil || stated.ChipID == 0 || stated.ChipID == target.Board.ChipID {
+			return nil
+		}
+		j.Warnings = append(j.Warnings, fmt.Sprintf("the firmware is made for %s, and --board %s sets that aside", stated.Name, given))
+	case stated != nil || statedErr != nil:
+		target.Board, err = stated, statedErr
+	case options.GuessBoard != nil:
+		target.Board, err = options.GuessBoard(target.Name)
+	default:
+		err = NoBoard(target.Name)
+	}
+	return err
+}
+
+// NoBoard is the error for a target of which nothing says what chip it is.
+func NoBoard(target string) error {
+	return problem.BadInput("no-board", "nothing says which board the target %q is", target).
+		WithHint(`give --board (stm32 asks the chip; 'fwpkg boards' lists all), or put "board" in the source`)
+}
+
+// StatedBoard is the board that a product names for a target, or nil.
+func StatedBoard(product *deploy.Product, target string) (*boards.Board, error) {
+	var parts []part
+	for _, p := range product.Parts() {
+		if p.Target == target {
+			parts = append(parts, part{Part: p})
+		}
+	}
+	return statedBoard(parts)
+}
+
+// statedBoard is the board that the parts name, or nil. Several may be named, as
+// long as they are the same chip; the first that is specific then counts.
+func statedBoard(parts []part) (*boards.Board, error) {
+	var chosen *boards.Board
+	var chosenBy string
+	for _, p := range parts {
+		board, err := boardOf(p)
+		switch {
+		case err != nil:
+			return nil, problem.Within(p.Owner, err)
+		case board == nil:
+		case chosen == nil || chosen.ChipID == 0:
+			chosen, chosenBy = board, p.Owner
+		case board.ChipID != 0 && board.ChipID != chosen.ChipID:
+			return nil, problem.Refused("board-conflict", "%s is for %s, but %s is for %s", chosenBy, chosen.Name, p.Owner, board.Name).
+				WithHint(`give each chip its own "target", or overrule both with --board`)
+		}
+	}
+	return chosen, nil
+}
+
+func boardOf(p part) (*boards.Board, error) {
+	switch {
+	case p.BoardFile != nil:
+		return boards.Parse(p.Board, p.BoardFile)
+	case p.Board != "":
+		return boards.Find(p.Board)
+	}
+	return nil, nil
+}

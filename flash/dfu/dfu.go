@@ -124,6 +124,8 @@ func (d *device) failure(doing string, err error) error {
 	switch {
 	case errors.Is(err, context.Canceled):
 		hint = ""
+	case errors.Is(err, errAbsent):
+		code, hint = "no-port", "plug the board in with its bootloader running"
 	case errors.Is(err, usb.ErrGone):
 		code, hint = "disconnected", "check the cable and the board's supply, enter the bootloader and try again"
 	case errors.Is(err, usb.ErrTimeout), errors.Is(err, errStuck):

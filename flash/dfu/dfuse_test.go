@@ -169,6 +169,33 @@ func TestChipThatStaysAwayAfterOptionBytesIsNotCalledVerified(t *testing.T) {
 	b.succeeds(options, false)
 }
 
+func TestChipThatDoesNotResetAfterOptionBytesIsReadBack(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32f407xg")
+	// The simulated OTP stands in for option bytes that load only at the next power-on.
+	b.tamper = rewording("@Option Bytes", "@Spare", "@OTP Memory", "@Option Bytes")
+	options := request(f4OTP, noise(1, 16))
+	options.Allow = []string{flash.OptionBytes}
+	b.expected = board("dfu")
+	b.succeeds(options, true)
+}
+
+func TestChosenAlternateSettingIsTheMainFlash(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32f407xg")
+	b.expected, b.tamper = board("dfu"), rewording("@OTP Memory /0x1FFF7800/01*528 e", "@Slot B/0x08080000/4*128Kg")
+	if chip := b.identify(); chip.Memories[0].Start != base || len(chip.Notes) != 1 {
+		t.Errorf("without a choice: %v, notes %q", chip.Memories[0].Range, chip.Notes)
+	}
+	b.expected.DFU.Alternate = "slot b"
+	b.tamper.describe = func(info *usb.Info) { // the simulator has its flash behind setting 0
+		info.Interfaces[0].Alternate, info.Interfaces[2].Alternate = 2, 0
+	}
+	if main := b.identify().Memories[0]; main.Start != base+512*kib {
+		t.Errorf("with a choice: %v", main.Range)
+	}
+}
+
 func TestOTPOnlyWhenNamedAndOnlyOnce(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, "stm32f407xg")
@@ -182,7 +209,7 @@ func TestOTPOnlyWhenNamedAndOnlyOnce(t *testing.T) {
 
 func TestSilentFaultsNeverPassAsVerified(t *testing.T) {
 	t.Parallel()
-	for name, address := range map[string]uint64{"stm32f407xg": base, "dfu": 0} {
+	for name, address := range dialects {
 		image := request(address, noise(1, 5000))
 		newBench(t, name, "bitflip=4999").succeeds(image, true)
 		newBench(t, name, "stuck-bit=4999").fails(image, "verify-failed")

@@ -100,6 +100,16 @@ func TestKnownBoardKeepsPreservedBytesInTheOtherHalfOfAPage(t *testing.T) {
 	b.holds(base+kib, []byte("calibration"))
 }
 
+func TestROMThatIgnoresTheSingleBankOption(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32g474xe-single-bank")
+	b.tamper = rewording("128*004Kg", "256*02Kg")
+	if page := b.identify().Memories[0].Sectors[0]; page.Len() != 4*kib {
+		t.Errorf("the first page is %v, want the board's 4 KiB", page.Range)
+	}
+	b.succeeds(request(base, noise(1, 9*kib)), true)
+}
+
 // counting counts one kind of class request.
 func counting(request uint8, count *int) tamper {
 	return tamper{control: func(conn usb.Conn, setup usb.Setup, data []byte) (int, error) {

@@ -1,6 +1,7 @@
 package dfu
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -23,13 +24,16 @@ func fits(board *boards.Board, main, options layout) bool {
 		return false
 	}
 	// A ROM describes the largest part made from its die, whatever is fitted.
-	if largest := boards.ByChipID(uint64(board.ChipID)); largest != nil && main.ranges(0).Len() > uint64(max(largest.Flash.Size, board.Flash.Size)) {
+	largest := cmp.Or(boards.ByChipID(uint64(board.ChipID)), board)
+	if board.ChipID != 0 && main.ranges(0).Len() > uint64(max(largest.Flash.Size, board.Flash.Size)) ||
+		!main.ranges(0).Covers(board.Flash.Range()) {
 		return false
 	}
-	if len(board.Flash.Sectors) == 0 {
-		return main.ranges(0).Covers(board.Flash.Range())
-	}
-	expected := board.Flash.Layout()
+	// It may also describe the die's usual pages where an option has doubled them.
+	return len(board.Flash.Sectors) == 0 || startsWith(main, board.Flash.Layout()) || startsWith(main, largest.Flash.Layout())
+}
+
+func startsWith(main layout, expected []boards.Sector) bool {
 	return len(expected) <= len(main.sectors) &&
 		slices.EqualFunc(expected, main.sectors[:len(expected)], func(a boards.Sector, b sector) bool { return a.Range == b.Range })
 }

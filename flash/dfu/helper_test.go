@@ -2,6 +2,7 @@ package dfu_test
 
 import (
 	"bytes"
+	"context"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -94,16 +95,20 @@ func request(address uint64, data []byte) flash.Request {
 }
 
 func (b *bench) run(request flash.Request) (flash.Result, error) {
-	session, err := b.open()
+	return flashDevice(b.Context(), b.device(), b.TempDir(), request)
+}
+
+func flashDevice(ctx context.Context, device flash.Device, stateFolder string, request flash.Request) (flash.Result, error) {
+	session, err := flash.Open(ctx, device, flash.Options{Port: "sim", StateFolder: stateFolder})
 	if err != nil {
 		return flash.Result{}, err
 	}
 	defer session.Close()
-	plan, err := session.Plan(b.Context(), request)
+	plan, err := session.Plan(ctx, request)
 	if err != nil {
 		return flash.Result{}, err
 	}
-	return session.Execute(b.Context(), plan)
+	return session.Execute(ctx, plan)
 }
 
 // succeeds runs a request, and checks the chip itself as well as the verdict.

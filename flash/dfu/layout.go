@@ -32,6 +32,8 @@ type layout struct {
 	alternate uint8
 	name      string
 	sectors   []sector // in address order
+	// measured says that the sectors follow from the chip's options, and overrule any board's.
+	measured bool
 }
 
 const (

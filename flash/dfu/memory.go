@@ -73,7 +73,7 @@ func (d *dfuse) flashMemory(l layout, stretch region.Range, board *boards.Board)
 	if known {
 		memory = flash.FlashOf(board)
 	}
-	memory.Sectors = sectorsOf(l, stretch, memory, len(board.Flash.Sectors) > 0 && !d.isROM())
+	memory.Sectors = sectorsOf(l, stretch, memory, len(board.Flash.Sectors) > 0 && !l.measured)
 	if len(memory.Sectors) == 0 {
 		return flash.Memory{}
 	}
@@ -93,11 +93,6 @@ func (d *dfuse) flashMemory(l layout, stretch region.Range, board *boards.Board)
 		memory.Reserved = append(memory.Reserved, region.Region{Name: "the bootloader", Range: locked})
 	}
 	return memory
-}
-
-func (d *dfuse) isROM() bool {
-	_, found := d.optionBytes()
-	return found
 }
 
 // sectorsOf lists the advertised sectors that the chip has. With merge, those

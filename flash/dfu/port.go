@@ -22,8 +22,11 @@ const (
 	watchInterval = 20 * time.Millisecond
 )
 
-// errRunTime says that the device is running its program.
-var errRunTime = errors.New("the device is not in DFU mode")
+var (
+	// errRunTime says that the device is running its program.
+	errRunTime = errors.New("the device is not in DFU mode")
+	errAbsent  = errors.New("nothing is plugged in there")
+)
 
 // port follows whatever is plugged into one socket, through its restarts.
 type port struct {
@@ -68,7 +71,7 @@ func (p *port) attach(ctx context.Context) error {
 	}
 	at := slices.IndexFunc(devices, func(info usb.Info) bool { return info.Path == p.path })
 	if at < 0 {
-		return usb.ErrGone
+		return errAbsent
 	}
 	function, isDFU := dfuspec.Find(devices[at])
 	if !isDFU {

@@ -92,6 +92,7 @@ func (d *dfuse) followBankOption(ctx context.Context, main, options layout, fitt
 		return main, err
 	}
 	start, bank := main.start(), fitted/2
+	main.measured = true
 	main.sectors = f7Bank(nil, start, max(bank, f76xSmallestBank), 16*kib)
 	if bank >= f76xSmallestBank {
 		main.sectors = f7Bank(main.sectors, start+bank, bank, 16*kib)

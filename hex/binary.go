@@ -58,7 +58,7 @@ func writeFlat(w io.Writer, image *Image, options WriteOptions) error {
 		return err
 	}
 	filled := image.Clone()
-	if err := filled.Fill(extent, options.fill()); err != nil {
+	if err := filled.Fill(extent, options.FillByte()); err != nil {
 		return err
 	}
 	out := bufio.NewWriterSize(w, bufferSize)

@@ -3,6 +3,7 @@ package hex
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"io"
 	"math"
@@ -165,19 +166,18 @@ func writeDfuSe(w io.Writer, image *Image, wanted []Target) error {
 
 func (t Target) size() uint64 { return uint64(len(t.Ranges))*elementHeaderSize + t.Ranges.Len() }
 
-// shareOut gives each target the data in its ranges, and setting 0 the rest.
+// shareOut gives each alternate setting the data in its ranges, and setting 0 the rest.
 func shareOut(data region.Set, wanted []Target) []Target {
-	var targets []Target
-	rest := data
+	targets, rest := []Target{{}}, data
 	for _, target := range wanted {
-		target.Ranges = data.Intersect(target.Ranges)
+		i := slices.IndexFunc(targets, func(t Target) bool { return t.Alternate == target.Alternate })
+		if i < 0 {
+			i, targets = len(targets), append(targets, Target{Alternate: target.Alternate})
+		}
+		targets[i].Name = cmp.Or(targets[i].Name, target.Name)
+		targets[i].Ranges = targets[i].Ranges.Union(data.Intersect(target.Ranges))
 		rest = rest.Subtract(target.Ranges)
-		targets = append(targets, target)
 	}
-	if i := slices.IndexFunc(targets, func(t Target) bool { return t.Alternate == 0 }); i >= 0 {
-		targets[i].Ranges = targets[i].Ranges.Union(rest)
-	} else {
-		targets = slices.Insert(targets, 0, Target{Ranges: rest})
-	}
+	targets[0].Ranges = targets[0].Ranges.Union(rest)
 	return slices.DeleteFunc(targets, func(t Target) bool { return len(t.Ranges) == 0 })
 }

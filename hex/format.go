@@ -54,6 +54,12 @@ func (f Format) Title() string {
 // HasAddresses reports whether a file of this format says where its data goes.
 func (f Format) HasAddresses() bool { return f != Binary && f != DFU }
 
+// HasEntry reports whether a file of this format can hold an entry point.
+func (f Format) HasEntry() bool { return f == IntelHex || f == SRecord || f == ELF }
+
+// IsText reports whether a file of this format is lines of text.
+func (f Format) IsText() bool { return f == IntelHex || f == SRecord || f == TIText }
+
 // ParseFormat returns the format with this name or usual extension.
 func ParseFormat(name string) (Format, error) {
 	name = strings.ToLower(name)

@@ -192,7 +192,7 @@ func writeUF2(w io.Writer, image *Image, options WriteOptions) error {
 			for i, word := range header.words() {
 				binary.LittleEndian.PutUint32(block[len(uf2Signature)+4*i:], *word)
 			}
-			image.readInto(block[uf2DataStart:][:uf2Page], address, options.fill())
+			image.readInto(block[uf2DataStart:][:uf2Page], address, options.FillByte())
 			if _, err := out.Write(block); err != nil {
 				return err
 			}

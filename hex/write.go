@@ -37,7 +37,8 @@ type WriteOptions struct {
 	Container
 }
 
-func (o WriteOptions) fill() byte {
+// FillByte is Fill, or Erased without one.
+func (o WriteOptions) FillByte() byte {
 	if o.Fill != nil {
 		return *o.Fill
 	}
@@ -69,7 +70,7 @@ func Write(w io.Writer, image *Image, options WriteOptions) error {
 }
 
 func writeText(w io.Writer, image *Image, options WriteOptions) error {
-	if entry, _ := image.Entry(); entry >= end32 && options.Format != TIText {
+	if entry, _ := image.Entry(); entry >= end32 && options.Format.HasEntry() {
 		return problem.BadInput("address-overflow", "the entry point 0x%X lies past 4 GiB, where the addresses of %s end",
 			entry, options.Format.Title()).WithHint("write a format without an entry point, such as a raw binary")
 	}
@@ -99,26 +100,31 @@ func writeText(w io.Writer, image *Image, options WriteOptions) error {
 	return out.err
 }
 
+// Extent is the addresses that a file written with these options gives values
+// to: the data, and the gaps that the format cannot leave open.
+func Extent(image *Image, options WriteOptions) region.Set {
+	switch options.Format {
+	case Binary, DFU:
+		return region.NewSet(region.NewSet(options.Range, image.Bounds()).Bounds())
+	case UF2:
+		return uf2Extent(image, options.Family)
+	default:
+		return image.Ranges()
+	}
+}
+
 // Omissions tells what a file written with these options will not record about image.
 func Omissions(image *Image, options WriteOptions) []string {
 	var omitted []string
-	format := options.Format
-	extent := cmp.Or(options.Range, image.Bounds())
-	if !format.HasAddresses() && extent.Start != 0 {
-		omitted = append(omitted, fmt.Sprintf("%s holds no address: the file belongs at 0x%08X", format.Title(), extent.Start))
+	format, extent := options.Format, Extent(image, options)
+	if start := extent.Bounds().Start; !format.HasAddresses() && start != 0 {
+		omitted = append(omitted, fmt.Sprintf("%s holds no address: the file belongs at 0x%08X", format.Title(), start))
 	}
-	if entry, ok := image.Entry(); ok && format != IntelHex && format != SRecord {
+	if entry, ok := image.Entry(); ok && !format.HasEntry() {
 		omitted = append(omitted, fmt.Sprintf("%s holds no entry point: 0x%08X is left out", format.Title(), entry))
 	}
-	var filled uint64
-	switch format {
-	case Binary, DFU:
-		filled = extent.Len() - min(extent.Len(), image.Size())
-	case UF2:
-		filled = uf2Extent(image, options.Family).Len() - image.Size()
-	}
-	if filled > 0 {
-		omitted = append(omitted, fmt.Sprintf("%s of gaps is filled with 0x%02X", region.FormatSize(filled), options.fill()))
+	if filled := extent.Len() - image.Size(); filled > 0 {
+		omitted = append(omitted, fmt.Sprintf("%s of gaps is filled with 0x%02X", region.FormatSize(filled), options.FillByte()))
 	}
 	if format != DfuSe {
 		for _, target := range options.Targets {

@@ -1,0 +1,178 @@
+package main
+
+import (
+	"errors"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+	"golang.org/x/term"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/convert"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+func composeFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to `FILE`, or with - to standard output"},
+		&cli.StringFlag{Name: "format", Usage: "write this `FORMAT`: ihex, srec, ti-txt, bin, dfuse, dfu or uf2"},
+		&cli.StringFlag{Name: "input-format", Usage: "read firmware files as this `FORMAT`; bin takes any bytes as they are"},
+		&cli.StringFlag{Name: "target", Usage: "take the firmware of this `CHIP` of a product"},
+		&cli.StringFlag{Name: "memory", Usage: "take this `MEMORY`: flash, or eeprom (the default for .eep)"},
+		&cli.StringSliceFlag{Name: "unit", Usage: "give ${unit.NAME} a value, as `NAME=VALUE`", KeepSpace: true},
+		&cli.StringSliceFlag{Name: "range", Usage: "keep only this `RANGE`: START..END or START+LENGTH"},
+		&cli.StringSliceFlag{Name: "exclude", Usage: "leave out this `RANGE`"},
+		&cli.StringFlag{Name: "fill", Usage: "fill the gaps, within --range if given, with this `BYTE`"},
+		&cli.StringFlag{Name: "offset", Usage: "move the image by this `AMOUNT`, which may be negative"},
+		&cli.StringFlag{Name: "record-length", Usage: "put this many `BYTES` on a line (default 16)"},
+		&cli.StringFlag{Name: "address-length", Usage: "give S-records addresses of at least this many `BYTES`: 2, 3 or 4"},
+		&cli.BoolFlag{Name: "crlf", Usage: "end lines with CR LF"},
+		&cli.StringFlag{Name: "family", Usage: "mark a UF2 file for this `FAMILY`, by name or number"},
+		&cli.StringFlag{Name: "usb", Usage: "mark a DFU file for the device `VID:PID`"},
+	}
+}
+
+// composeOptions reports every mistake in the flags, before any input is read.
+func (c *call) composeOptions(path string) (convert.Options, error) {
+	format, err := c.composeFormat(path)
+	if err != nil {
+		return convert.Options{}, err
+	}
+	options := convert.Options{Target: c.String("target"), Write: hex.WriteOptions{Format: format, CRLF: c.Bool("crlf")}}
+	problems := []error{c.checkFormatFlags(format)}
+	options.Unit, err = c.pairs("unit")
+	problems = append(problems, err)
+	options.Memory, err = parsedFlag(c, "memory", parseMemoryName)
+	problems = append(problems, err)
+	options.Keep, err = c.rangesFlag("range")
+	problems = append(problems, err)
+	options.Exclude, err = c.rangesFlag("exclude")
+	problems = append(problems, err)
+	options.Offset, err = parsedFlag(c, "offset", parseOffset)
+	problems = append(problems, err)
+	options.Write.Fill, err = parsedFlag(c, "fill", parseFillByte)
+	problems = append(problems, err)
+	options.Write.RecordLength, err = parsedFlag(c, "record-length", parseLength)
+	problems = append(problems, err)
+	options.Write.AddressLength, err = parsedFlag(c, "address-length", parseLength)
+	problems = append(problems, err)
+	options.Write.Family, err = parsedFlag(c, "family", hex.ParseFamily)
+	problems = append(problems, err)
+	options.Write.USB, err = parsedFlag(c, "usb", parseSuffixID)
+	if options.Memory == "" && strings.EqualFold(filepath.Ext(path), ".eep") {
+		options.Memory = region.EEPROM
+	}
+	return options, errors.Join(append(problems, err)...)
+}
+
+func (c *call) composeFormat(path string) (hex.Format, error) {
+	format, err := parsedFlag(c, "format", hex.ParseFormat)
+	switch {
+	case err != nil:
+		return "", err
+	case path == "":
+		return "", usageError("--output is empty").WithHint("name the file to write")
+	case path != standardOutput && format == "":
+		return hex.FormatFor(path)
+	case path != standardOutput:
+		return format, nil
+	case format == "" || c.json:
+		return "", usageError("writing to standard output needs --format, and does not go with --json").WithHint("for example: -o - --format ihex")
+	case !format.IsText() && term.IsTerminal(int(c.stdout.Fd())):
+		return "", usageError("%s is not for a terminal", format.Title()).WithHint("name a file, or redirect the output")
+	}
+	return format, nil
+}
+
+// checkFormatFlags refuses a flag that the format would ignore.
+func (c *call) checkFormatFlags(format hex.Format) error {
+	for _, flag := range []struct {
+		name    string
+		applies bool
+	}{
+		{"record-length", format.IsText()},
+		{"crlf", format.IsText()},
+		{"address-length", format == hex.SRecord},
+		{"family", format == hex.UF2},
+		{"usb", format == hex.DFU || format == hex.DfuSe},
+	} {
+		if c.IsSet(flag.name) && !flag.applies {
+			return usageError("--%s does not apply to %s", flag.name, format.Title()).WithHint("leave it out, or choose another format")
+		}
+	}
+	return nil
+}
+
+// parsedFlag gives the zero value for a flag that is absent.
+func parsedFlag[T any](c *call, name string, parse func(string) (T, error)) (value T, err error) {
+	if c.IsSet(name) {
+		value, err = parse(c.String(name))
+	}
+	return value, problem.Within("--"+name, err)
+}
+
+func (c *call) rangesFlag(name string) (region.Set, error) {
+	var ranges []region.Range
+	for _, text := range c.StringSlice(name) {
+		r, err := region.ParseRange(text)
+		if err != nil {
+			return nil, problem.Within("--"+name, err)
+		}
+		ranges = append(ranges, r)
+	}
+	return region.NewSet(ranges...), nil
+}
+
+func parseMemoryName(text string) (region.Memory, error) {
+	known := []string{string(region.Flash), string(region.EEPROM)}
+	if !slices.Contains(known, strings.ToLower(text)) {
+		return "", usageError("there is no memory %q", text).WithHint("%s", suggest.Hint(text, known))
+	}
+	return region.Memory(strings.ToLower(text)), nil
+}
+
+func parseOffset(text string) (int64, error) {
+	digits, negative := strings.CutPrefix(text, "-")
+	if !negative {
+		digits = strings.TrimPrefix(text, "+")
+	}
+	amount, err := region.ParseNumber(digits)
+	if amount > math.MaxInt64 {
+		return 0, usageError("%s is too far", text).WithHint("to move the image down, write a negative number")
+	}
+	if negative {
+		return -int64(amount), err
+	}
+	return int64(amount), err
+}
+
+func parseFillByte(text string) (*byte, error) {
+	value, err := region.ParseNumber(text)
+	if err != nil || value > math.MaxUint8 {
+		return nil, usageError("%q is not a byte", text).WithHint("write a number from 0 to 255, such as 0xFF")
+	}
+	return new(byte(value)), nil
+}
+
+func parseLength(text string) (int, error) {
+	value, err := region.ParseNumber(text)
+	if err != nil || value < 1 || value > math.MaxUint8 {
+		return 0, usageError("%q is not a length from 1 to 255", text).WithHint("give it in bytes")
+	}
+	return int(value), nil
+}
+
+func parseSuffixID(text string) (*hex.USBID, error) {
+	const anyRelease = 0xFFFF
+	var id boards.USBID
+	if err := id.UnmarshalText([]byte(text)); err != nil {
+		return nil, usageError("%q is not a USB ID", text).WithHint("write it in hexadecimal, such as 0483:df11")
+	}
+	return &hex.USBID{Vendor: id.Vendor, Product: id.Product, Release: anyRelease}, nil
+}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
-	"math"
 	"strconv"
 	"strings"
 
@@ -81,7 +80,12 @@ func (s *stamping) readInput(d *draft) {
 	if selected := v.Get("select"); s.usable(selected, jsondoc.String, jsondoc.Number) {
 		options.Select = selected.Text
 	}
-	family := uint32(s.numberUpTo(v.Get("family"), math.MaxUint32))
+	var family uint32
+	if named := v.Get("family"); s.usable(named, jsondoc.String, jsondoc.Number) {
+		var err error
+		family, err = hex.ParseFamily(named.Text)
+		s.Report(named, err)
+	}
 	empty := s.flag(v.Get("empty"))
 	if empty {
 		s.exclude(v, "empty", "source", "address", "select")

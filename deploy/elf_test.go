@@ -1,0 +1,72 @@
+package deploy_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+func TestRegionsFromTheLinker(t *testing.T) {
+	t.Parallel()
+	options := deploy.StampOptions{Inputs: []string{testenv.Repository(t, "testdata/blinky/build/debug/blinky.elf")}}
+	withRegion := func(text string) (*deploy.Product, error) {
+		return stamp(t, source("app", `"artifacts": [{"file": "a.hex", "regions": {"r": `+text+`},
+			"traceability": {"f": {"format": "u8", "value": 66, "region": "r"}}}]`), options)
+	}
+	for _, text := range []string{`{"symbol": "fw_version"}`, `{"symbol": "fw_version", "length": 1}`, `{"section": ".text"}`} {
+		opened := must(deploy.Open(stored(must(withRegion(text)).Root))).Artifacts()[0]
+		if r := opened.Layout.Regions[0]; !r.Linked || r.Start < 0x08000000 || bytesAt(opened.Image, r.Start, 1) != "B" {
+			t.Errorf("%s gave %v", text, r)
+		}
+	}
+	_, err := withRegion(`{"symbol": "fw_version", "length": 100}`)
+	wantProblem(t, err, "bad-range", "not 100")
+	_, err = withRegion(`{"symbol": "fw_verison"}`)
+	wantProblem(t, err, "unknown-symbol", `"fw_version"`)
+}
+
+func memories(product *deploy.Product) string {
+	var described []string
+	for _, artifact := range must(deploy.Open(stored(product.Root))).Artifacts() {
+		described = append(described, fmt.Sprintf("%s %s %v", artifact.File, artifact.Memory, artifact.Image.Ranges()))
+	}
+	return strings.Join(described, "; ")
+}
+
+func TestEEPROMOfAnAVRIsNeverDropped(t *testing.T) {
+	t.Parallel()
+	folded := intelHex(map[uint64]string{0: "code", 0x810000: "ee"})
+	const flash = "a.hex flash 0x00000000..0x00000004"
+	for members, want := range map[string]string{
+		`"artifacts": [{"file": "a.hex"}]`:                 flash + ", 0x00810000..0x00810002",
+		`"artifacts": [{"file": "a.hex"}], "board": "uno"`: flash + "; a.eep eeprom 0x00000000..0x00000002",
+		`"artifacts": [{"file": "a.hex"}, {"file": "e.hex", "source": "a.hex", "memory": "eeprom",
+			"regions": {"r": {"start": "0x810000", "length": 3, "fill": 0}}}]`: flash + "; e.hex eeprom 0x00000000..0x00000003",
+	} {
+		folder := project(t, files{deploy.SourceName: source("app", members), "a.hex": folded})
+		if got := memories(must(stampAt(folder, deploy.StampOptions{}))); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
+func TestAnAVRELFIsSplitByItself(t *testing.T) {
+	t.Parallel()
+	options := deploy.StampOptions{Inputs: []string{testenv.Shared(t, "corpus/cases/elf-avr-eeprom-fuse.elf")}}
+	product := must(stamp(t, source("app", `"artifacts": [{"file": "a.hex"}]`), options))
+	if got := memories(product); got != "a.hex flash 0x00000000..0x00000010; a.eep eeprom 0x00000000..0x00000002" ||
+		!strings.Contains(fmt.Sprint(product.Notes), "fuses") {
+		t.Errorf("got %s with %q", got, product.Notes)
+	}
+	const section = `"regions": {"r": {"section": ".eeprom"}}}]`
+	product = must(stamp(t, source("app", `"artifacts": [{"file": "a.eep", "memory": "eeprom", `+section), options))
+	if got := product.Root.Artifacts()[0].Layout.Regions[0].Range; got != region.Span(0, 2) {
+		t.Errorf("the section is at %v", got)
+	}
+	_, err := stamp(t, source("app", `"artifacts": [{"file": "a.hex", `+section), options)
+	wantProblem(t, err, "wrong-memory", ".eeprom")
+}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 	"testing/fstest"
 
@@ -32,6 +33,9 @@ func FuzzSource(f *testing.F) {
 		product, err := stampAt(path, deploy.StampOptions{})
 		if err != nil {
 			return
+		}
+		if _, err := product.Root.Manifest(); err != nil && !strings.HasPrefix(err.Error(), deploy.MetainfoName) {
+			return // the file's format cannot hold the image
 		}
 		opened := must(deploy.Open(stored(product.Root)))
 		must(must(deploy.Load(t.Context(), opened, nil)).Verify())

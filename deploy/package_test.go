@@ -46,10 +46,11 @@ func TestStoredFormIsFixed(t *testing.T) {
 func TestEveryFormatOpensToTheStampedImage(t *testing.T) {
 	t.Parallel()
 	for _, extension := range []string{"hex", "srec", "txt", "bin", "dfu", "dfu.bin", "uf2"} {
-		for _, folder := range []string{
-			sampleProject(t, "a."+extension),
-			project(t, files{deploy.SourceName: source("app", `"artifacts": [{"empty": true, "file": "a.`+extension+`"}]`)}),
-		} {
+		folders := []string{sampleProject(t, "a."+extension)}
+		if extension != "uf2" { // which cannot be empty
+			folders = append(folders, project(t, files{deploy.SourceName: source("app", `"artifacts": [{"empty": true, "file": "a.`+extension+`"}]`)}))
+		}
+		for _, folder := range folders {
 			product := must(stampAt(folder, deploy.StampOptions{}))
 			opened := must(deploy.Open(stored(product.Root)))
 			want, got := product.Root.Artifacts()[0], opened.Artifacts()[0]

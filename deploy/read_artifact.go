@@ -189,7 +189,10 @@ func (r *reader) field(v *jsondoc.Value) trace.Field {
 		BigEndian: r.bigEndian(v),
 		Overwrite: r.flag(v.Get("overwrite")),
 	}
-	if field.Format != "" && !field.Format.Computed() {
+	switch {
+	case field.Format.Computed():
+		r.Require(v, "over")
+	case field.Format != "":
 		r.Require(v, "value")
 	}
 	if over := v.Get("over"); r.Is(over, jsondoc.String, jsondoc.Array) {

@@ -3,9 +3,10 @@ package deploy
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 	"strings"
+
+	"github.com/Masterminds/semver/v3"
 
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
@@ -49,6 +50,12 @@ type slot struct {
 	needs []*slot
 	// failed remembers why each candidate was last given up.
 	failed map[*candidate]*conflict
+	// refusals caches the candidates that a range and a variant rule out.
+	refusals map[[2]string]*rankSet
+}
+
+func newSlot(at place, candidates []*candidate) *slot {
+	return &slot{place: at, candidates: candidates, failed: map[*candidate]*conflict{}, refusals: map[[2]string]*rankSet{}}
 }
 
 type request struct {
@@ -63,34 +70,10 @@ func (q *request) accepts(c *candidate) bool {
 
 func (q *request) pins(c *candidate) bool { return q.accepted.exact != "" && q.accepts(c) }
 
-// conflict is a set of picks that no solution has all of.
-type conflict struct {
-	picks   map[*slot]*candidate
-	reasons []reason
-}
-
-func blame(why reason, slots ...*slot) *conflict {
-	c := &conflict{picks: map[*slot]*candidate{}, reasons: []reason{why}}
-	for _, s := range slots {
-		c.picks[s] = s.picked
-	}
-	return c
-}
-
-// holdsBeside reports whether all the picks but that of s are in force.
-func (c *conflict) holdsBeside(s *slot) bool {
-	for other, picked := range c.picks {
-		if other != s && other.picked != picked {
-			return false
-		}
-	}
-	return true
-}
-
 // resolver searches depth first, deciding packages in the order in which they
 // are first asked for, highest version first. After a conflict it jumps back to
-// the last pick that had a part in it, and remembers the conflict, so that one
-// missing package does not make it try every combination of the others.
+// the last pick that had a part in it, and remembers the conflict for all the
+// versions that would meet it too, so it does not try every combination of them.
 type resolver struct {
 	ctx     context.Context
 	catalog Catalog
@@ -113,9 +96,9 @@ func resolve(ctx context.Context, catalog Catalog, root Entry) ([]Locked, error)
 		ctx: ctx, catalog: catalog,
 		listed: map[string][]*candidate{}, ranges: map[string]*versions{}, slots: map[place]*slot{},
 	}
-	top := &slot{place: place{root.ID, MainTarget}}
+	top := newSlot(place{root.ID, MainTarget}, []*candidate{{Entry: root, version: new(semver.Version)}})
 	r.slots[top.place] = top
-	found, err := r.try(top, &candidate{Entry: root}, 0)
+	found, err := r.try(top, top.candidates[0], 0)
 	if found != nil && err == nil {
 		err = explain(found)
 	}
@@ -170,10 +153,10 @@ func (r *resolver) request(s *slot) (*conflict, error) {
 			continue
 		}
 		if loop := pathBetween(of, s, map[*slot]bool{}); loop != nil {
-			return blame(cycleReason(loop), loop...), nil
+			return r.cycleConflict(loop), nil
 		}
 		if !asked.accepts(of.picked) {
-			return blame(requestsReason(of), s, of), nil
+			return r.clashConflict(asked), nil
 		}
 	}
 	return nil, nil
@@ -204,7 +187,7 @@ func (r *resolver) slotAt(at place) (*slot, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.slots[at] = &slot{place: at, candidates: candidates, failed: map[*candidate]*conflict{}}
+		r.slots[at] = newSlot(at, candidates)
 	}
 	return r.slots[at], nil
 }
@@ -235,89 +218,52 @@ func (r *resolver) search(next int) (*conflict, error) {
 		return r.checkDeprecated(), nil
 	}
 	s := r.queue[next].of
-	// The slot exists only because of the first package that asked for it.
-	exhausted := &conflict{picks: map[*slot]*candidate{s.requests[0].by: s.requests[0].by.picked}}
+	exhausted := newConflict()
+	// rejected holds the candidates that each request rules out.
+	rejected := make([]rankSet, len(s.requests))
 	for _, c := range s.candidates {
-		allowed, err := r.allows(s, c, exhausted)
-		if err != nil {
-			return nil, err
-		}
-		if !allowed {
-			continue
-		}
+		r.tries++
+		rejecter := slices.IndexFunc(s.requests, func(asked *request) bool { return !asked.accepts(c) })
 		found := s.failed[c]
 		if found == nil || !found.holdsBeside(s) {
-			if found, err = r.try(s, c, next+1); err != nil || found == nil || found.picks[s] == nil {
+			if rejecter >= 0 {
+				rejected[rejecter].add(c)
+				continue
+			}
+			var err error
+			if found, err = r.consider(s, c, next); err != nil || found == nil || found.picks[s] == nil {
 				return found, err // solved, or no other version here would help
 			}
-			s.failed[c] = found
+			s.remember(found)
 		}
-		maps.Copy(exhausted.picks, found.picks)
-		exhausted.reasons = mergeReasons(exhausted.reasons, found.reasons)
+		exhausted.narrow(found, s)
+		if rejecter < 0 {
+			exhausted.reasons = mergeReasons(exhausted.reasons, found.reasons)
+		}
 	}
-	delete(exhausted.picks, s)
+	for i, asked := range s.requests {
+		// The first request counts even if it rejects nothing: it is why the slot exists.
+		if i == 0 || !rejected[i].empty() {
+			exhausted.require(asked.by, r.rejecting(asked.by, s, &rejected[i]))
+		}
+	}
 	if len(exhausted.reasons) == 0 {
 		exhausted.reasons = []reason{requestsReason(s)}
 	}
 	if r.tries > maxTries {
-		return exhausted, gaveUp(exhausted)
+		return nil, gaveUp(exhausted)
 	}
 	return exhausted, r.ctx.Err()
 }
 
-// allows reports whether c is worth trying, and otherwise adds the pick that rules it out to ruling.
-func (r *resolver) allows(s *slot, c *candidate, ruling *conflict) (bool, error) {
-	r.tries++
-	for _, asked := range s.requests {
-		if !asked.accepts(c) {
-			ruling.picks[asked.by] = asked.by.picked
-			return false, nil
+// consider tries c, unless it is deprecated and nothing could ever pin it.
+func (r *resolver) consider(s *slot, c *candidate, next int) (*conflict, error) {
+	if c.deprecated() && !s.pins(c) {
+		if pinned, err := r.pinnedAnywhere(c); err != nil || !pinned {
+			never := newConflict()
+			never.require(s, only(c))
+			return never, err
 		}
 	}
-	if !c.deprecated() || s.pins(c) {
-		return true, nil
-	}
-	// A package that is not yet picked may still ask for exactly this one.
-	if r.pinned == nil {
-		if err := r.findPins(); err != nil {
-			return false, err
-		}
-	}
-	return r.pinned[c.Ref], nil
-}
-
-func (s *slot) pins(c *candidate) bool {
-	return slices.ContainsFunc(s.requests, func(asked *request) bool { return asked.pins(c) })
-}
-
-func (r *resolver) findPins() error {
-	r.pinned = map[Ref]bool{}
-	seen := map[string]bool{}
-	for open := []*candidate{r.path[0].picked}; len(open) > 0; open = open[1:] {
-		for _, wanted := range open[0].Dependencies {
-			r.pinned[Ref{wanted.ID, withoutV(strings.TrimSpace(wanted.Version)), cmp.Or(wanted.Variant, open[0].Variant)}] = true
-			if seen[wanted.ID] {
-				continue
-			}
-			if seen[wanted.ID] = true; len(seen) > maxGraphSize {
-				return graphTooLarge()
-			}
-			candidates, err := r.candidatesOf(wanted.ID)
-			if err != nil {
-				return err
-			}
-			open = append(open, candidates...)
-		}
-	}
-	return nil
-}
-
-// checkDeprecated rejects a complete choice in which only ranges ask for a deprecated package.
-func (r *resolver) checkDeprecated() *conflict {
-	for _, s := range r.path {
-		if s.picked.deprecated() && !s.pins(s.picked) {
-			return blame(requestsReason(s), r.path...)
-		}
-	}
-	return nil
+	return r.try(s, c, next+1)
 }

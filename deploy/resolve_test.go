@@ -217,11 +217,19 @@ func chain(packages, versions int, leaf string) index {
 	return x
 }
 
-func TestAMissingPackageDoesNotTryEveryCombination(t *testing.T) {
+// Each of these would run into maxTries if versions were given up one at a time.
+func TestADistantConflictDoesNotTryEveryCombination(t *testing.T) {
 	t.Parallel()
-	_, err := resolve(t.Context(), chain(30, 20, "gone ^1"), entry("kit 1.0.0: p0 *"))
-	if problems := problem.List(err); len(problems) != 1 || !strings.Contains(err.Error(), "no repository has the package gone") {
-		t.Errorf("got %v", err)
+	for _, c := range []struct{ leaf, wanted, want string }{
+		{"", "p0 *, p29 ^1", "p0@1.99.0 "},
+		{"gone ^1", "p0 *", "no repository has the package gone"},
+		{"p0 *", "p0 *", "cycle"},
+		{"", "p0 ^2, p29 ^1", "no usable version of p29"},
+	} {
+		got := outcome(resolve(t.Context(), chain(30, 200, c.leaf), entry("kit 1.0.0: "+c.wanted)))
+		if !strings.Contains(got, c.want) || strings.Contains(got, "tries") {
+			t.Errorf("%v: got %s", c, got)
+		}
 	}
 }
 

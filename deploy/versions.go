@@ -17,7 +17,7 @@ type versions struct {
 	exact  string
 	within *semver.Constraints
 	// answers spares checking a version again, which backtracking does often.
-	answers map[*semver.Version]bool
+	answers map[string]bool
 }
 
 func parseVersions(text string) (*versions, error) {
@@ -30,17 +30,17 @@ func parseVersions(text string) (*versions, error) {
 		return nil, problem.BadInput("bad-version", "%.80q is neither a version nor a range", text).
 			WithHint("write 1.2.3 for exactly that version, or a range such as ^1.2, ~1.2.3 or >=1 <2")
 	}
-	return &versions{within: within, answers: map[*semver.Version]bool{}}, nil
+	return &versions{within: within, answers: map[string]bool{}}, nil
 }
 
 func (v *versions) has(version *semver.Version) bool {
 	if v.exact != "" {
 		return v.exact == version.Original()
 	}
-	inside, known := v.answers[version]
+	inside, known := v.answers[version.Original()]
 	if !known {
 		inside = v.within.Check(version)
-		v.answers[version] = inside
+		v.answers[version.Original()] = inside
 	}
 	return inside
 }
@@ -49,6 +49,8 @@ func (v *versions) has(version *semver.Version) bool {
 type candidate struct {
 	Entry
 	version *semver.Version
+	// rank is its index among the candidates of its id.
+	rank int
 }
 
 func (c *candidate) deprecated() bool { return c.Status == Deprecated }
@@ -68,10 +70,13 @@ func listCandidates(ctx context.Context, catalog Catalog, id string) ([]*candida
 	for _, entry := range entries {
 		if version, err := semver.StrictNewVersion(entry.Version); err == nil && entry.ID == id && !seen[entry.Ref] {
 			seen[entry.Ref] = true
-			candidates = append(candidates, &candidate{entry, version})
+			candidates = append(candidates, &candidate{Entry: entry, version: version})
 		}
 	}
 	slices.SortFunc(candidates, preference)
+	for rank, c := range candidates {
+		c.rank = rank
+	}
 	return candidates, nil
 }
 

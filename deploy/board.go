@@ -15,8 +15,8 @@ func loadBoard(name string, file []byte) (*boards.Board, error) {
 	switch {
 	case name == "":
 		return nil, nil
-	case isBoardFile(name) && file != nil:
-		return nil, problem.BadInput("unknown-board", "board files are not read yet")
+	case isBoardFile(name):
+		return boards.Parse(name, file)
 	}
 	return boards.Find(name)
 }

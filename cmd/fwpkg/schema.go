@@ -1,0 +1,28 @@
+package main
+
+import (
+	"context"
+
+	"github.com/fwpkg/fwpkg/deploy"
+)
+
+var _ = register(schemaCommand)
+
+func schemaCommand() *command {
+	return &command{
+		name: "schema", group: groupSetup,
+		summary: "print the JSON Schema of fwpkg.json",
+		description: `Save it beside a source and name it there as "$schema", and an editor will
+complete and check the source as you type.`,
+		examples: []string{"fwpkg schema > fwpkg.schema.json"},
+		run: func(context.Context, *call) (result, error) {
+			return schemaResult(deploy.Schema()), nil
+		},
+	}
+}
+
+// schemaResult is the same document with and without --json.
+type schemaResult string
+
+func (s schemaResult) MarshalJSON() ([]byte, error) { return []byte(s), nil }
+func (s schemaResult) render(out *printer)          { out.text(string(s)) }

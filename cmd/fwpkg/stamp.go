@@ -1,0 +1,163 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/deploy/repo"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/operand"
+)
+
+var _ = register(stampCommand)
+
+func stampCommand() *command {
+	return &command{
+		name: "stamp", group: groupBuild,
+		summary:   "build a package or a deployment from its source",
+		arguments: "[SOURCE]", maxArguments: 1,
+		description: `Writes the versions and checksums that SOURCE describes into the firmware, and
+puts it with its metainfo.json into dist/ID/VERSION/VARIANT. A deployment's
+dependencies are resolved and locked. SOURCE is ./fwpkg.json by default.
+
+The same inputs give the same bytes. Stamping them again changes nothing; other
+content under the same name is refused.`,
+		examples: []string{
+			"fwpkg stamp",
+			"fwpkg stamp --version v1.4.0 --variant debug --variant release",
+			"fwpkg stamp firmware/fwpkg.json --input build/app.elf --set revision=3 --strict",
+		},
+		flags: slices.Concat(
+			[]cli.Flag{
+				&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write packages into `FOLDER`, not dist beside the source"},
+				&cli.StringSliceFlag{Name: "variant", Usage: "stamp this `VARIANT`; repeat it for several"},
+			},
+			sourceFlags(),
+			[]cli.Flag{
+				&cli.StringFlag{Name: "id", Usage: "give the package this `ID`"},
+				&cli.StringFlag{Name: "name", Usage: "give the package this `NAME`"},
+				&cli.StringFlag{Name: "description", Usage: "describe the package with this `TEXT`"},
+				&cli.BoolFlag{Name: "force", Usage: "replace a package of the same name in the output folder"},
+				repoFlag(), trustFlag(),
+			}),
+		run: runStamp,
+	}
+}
+
+func runStamp(ctx context.Context, call *call) (result, error) {
+	loader, err := call.loader()
+	if err != nil {
+		return nil, err
+	}
+	loader.Stamp.ID, loader.Stamp.Name, loader.Stamp.Description = call.String("id"), call.String("name"), call.String("description")
+	source, err := deploy.ReadSource(cmp.Or(call.Args().First(), deploy.SourceName))
+	if err != nil {
+		return nil, err
+	}
+	output := cmp.Or(call.String("output"), source.OutputFolder())
+	products, err := stampVariants(ctx, loader, source, output, call.StringSlice("variant"))
+	if err != nil {
+		return nil, err
+	}
+	var stamped stampResult
+	for _, product := range products {
+		receipt, err := repo.NewFolder(output).Put(ctx, product.Root, call.Bool("force"))
+		call.warn(receipt.Warnings...)
+		if err != nil {
+			return stamped.orNil(), err
+		}
+		stamped.Packages = append(stamped.Packages,
+			stampedPackage{receipt.Ref, receipt.Digest, receipt.Path, receipt.Outcome, product.Root.Metainfo().Lock})
+	}
+	return stamped, nil
+}
+
+// stampVariants stamps them all in memory, so that a mistake in the last writes none.
+func stampVariants(ctx context.Context, loader *operand.Loader, source *deploy.Source, output string, variants []string) ([]*deploy.Product, error) {
+	chain, err := loader.Chain(output)
+	if err != nil {
+		return nil, err
+	}
+	if len(variants) == 0 {
+		variants = []string{""}
+	}
+	options := loader.Stamp
+	options.Catalog = chain
+	var products []*deploy.Product
+	for i, variant := range variants {
+		if slices.Contains(variants[:i], variant) {
+			continue
+		}
+		options.Variant = variant
+		product, err := source.Stamp(ctx, options)
+		loader.Warn(chain.Warnings()...)
+		if err == nil {
+			err = checkDependencies(loader.Trust, product)
+		}
+		if err != nil && len(variants) > 1 {
+			err = problem.Within("variant "+variant, err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		loader.Warn(product.Warnings...)
+		for _, note := range product.Notes {
+			loader.Note(note)
+		}
+		products = append(products, product)
+	}
+	return products, nil
+}
+
+// checkDependencies holds each to the trusted keys, since a signature on the
+// deployment will vouch for them all.
+func checkDependencies(trust repo.Trust, product *deploy.Product) (err error) {
+	for _, dependency := range product.Packages()[1:] {
+		_, untrusted := trust.Check(dependency)
+		err = errors.Join(err, untrusted)
+	}
+	return err
+}
+
+type stampResult struct {
+	Packages []stampedPackage `json:"packages"`
+}
+
+type stampedPackage struct {
+	deploy.Ref
+	Digest  deploy.Digest   `json:"digest"`
+	Path    string          `json:"path"`
+	Outcome repo.Outcome    `json:"outcome"`
+	Lock    []deploy.Locked `json:"lock,omitempty"`
+}
+
+func (s stampResult) orNil() result {
+	if len(s.Packages) == 0 {
+		return nil
+	}
+	return s
+}
+
+func (s stampResult) render(out *printer) {
+	for _, stamped := range s.Packages {
+		verb := string(stamped.Outcome)
+		if stamped.Outcome == repo.Created {
+			verb = "stamped"
+		}
+		out.linef("%s %s in %s, digest %s", verb, stamped.Ref, stamped.Path, stamped.Digest.Short())
+		var rows [][]string
+		for _, locked := range stamped.Lock {
+			row := []string{"locked", locked.Ref.String(), locked.Digest.Short()}
+			if locked.Target != deploy.MainTarget {
+				row = append(row, "on "+locked.Target)
+			}
+			rows = append(rows, row)
+		}
+		out.table("  ", rows)
+	}
+}

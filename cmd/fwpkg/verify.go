@@ -1,0 +1,160 @@
+package main
+
+import (
+	"context"
+	"strings"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/operand"
+)
+
+var _ = register(verifyCommand)
+
+func verifyCommand() *command {
+	return &command{
+		name: "verify", group: groupBuild,
+		summary:   "check a package's hashes, signature, fields and validations",
+		arguments: "[PACKAGE]", maxArguments: 1,
+		description: `Checks every file against its hash, every stamped value and checksum against
+the image, and the validations; for a deployment, all of that for each locked
+package, and that they compose. The signature is checked if --trust gives a key.`,
+		examples: []string{
+			"fwpkg verify dist/blinky/1.4.0/debug",
+			"fwpkg verify product.fwpkg --trust release.pub",
+		},
+		flags: packageFlags(),
+		run:   runVerify,
+	}
+}
+
+func runVerify(ctx context.Context, call *call) (result, error) {
+	loader, err := call.loader()
+	if err != nil {
+		return nil, err
+	}
+	loaded, err := loader.Package(ctx, call.Args().First())
+	if err != nil {
+		return nil, err
+	}
+	verified, err := verifyPackage(call, loaded)
+	if err != nil {
+		return nil, err
+	}
+	return verified, nil
+}
+
+// verifyPackage adds the checks of the images to those that loading has made.
+func verifyPackage(call *call, loaded *operand.Operand) (verifyResult, error) {
+	verified := verifyResult{Verified: true, Signature: signatureAbsent, SignedBy: loaded.SignedBy, FromSource: loaded.Source != nil}
+	warnings, err := loaded.Product.Verify()
+	if err != nil {
+		return verified, err
+	}
+	if loaded.Source == nil { // stamping has given these already
+		call.warn(warnings...)
+	}
+	if call.Bool("strict") && len(warnings) > 0 {
+		return verified, problem.Refused("strict", "%s has %s", loaded.Name, count(len(warnings), "warning")).
+			WithHint("--strict makes warnings errors")
+	}
+	if loaded.SignedBy != "" {
+		verified.Signature = signatureTrusted
+	} else if loaded.Product.Root.Signature() != nil {
+		verified.Signature = signatureUnchecked
+	}
+	for _, pkg := range loaded.Product.Packages() {
+		manifest, err := pkg.Manifest()
+		if err != nil {
+			return verified, err
+		}
+		verified.Packages = append(verified.Packages, tallyChecks(manifest, pkg.Artifacts()))
+	}
+	return verified, nil
+}
+
+func tallyChecks(manifest *deploy.Manifest, artifacts []deploy.Artifact) verifiedPackage {
+	tally := verifiedPackage{Ref: manifest.Ref, Digest: manifest.Digest, Files: len(manifest.Files) + 1}
+	for _, artifact := range artifacts {
+		for _, field := range artifact.Layout.Fields {
+			if len(field.UnitNames()) > 0 {
+				tally.OpenFields++
+			} else {
+				tally.Fields++
+			}
+		}
+		for _, validation := range artifact.Layout.Validations {
+			if validation.OnDevice {
+				tally.DeviceValidations++
+			} else {
+				tally.Validations++
+			}
+		}
+	}
+	return tally
+}
+
+type signatureState string
+
+const (
+	signatureAbsent    signatureState = "absent"
+	signatureUnchecked signatureState = "unchecked"
+	signatureTrusted   signatureState = "trusted"
+)
+
+type verifyResult struct {
+	Verified bool `json:"verified"`
+	// FromSource means that no stored file was checked.
+	FromSource bool              `json:"from_source"`
+	Signature  signatureState    `json:"signature"`
+	SignedBy   string            `json:"signed_by,omitempty"`
+	Packages   []verifiedPackage `json:"packages"`
+}
+
+// verifiedPackage counts what was checked, and what only a chip can show.
+type verifiedPackage struct {
+	deploy.Ref
+	Digest            deploy.Digest `json:"digest"`
+	Files             int           `json:"files"`
+	Fields            int           `json:"fields"`
+	Validations       int           `json:"validations"`
+	OpenFields        int           `json:"open_fields"`
+	DeviceValidations int           `json:"device_validations"`
+}
+
+func (v verifyResult) render(out *printer) {
+	root := v.Packages[0]
+	out.linef("verified %s, digest %s", root.Ref, root.Digest.Short())
+	var rows [][]string
+	for _, pkg := range v.Packages {
+		rows = append(rows, []string{pkg.Ref.String(), pkg.summary()})
+	}
+	signature := map[signatureState]string{
+		signatureAbsent:    "none",
+		signatureUnchecked: "present but not checked; give a key with --trust",
+		signatureTrusted:   "good, from the trusted key " + v.SignedBy,
+	}[v.Signature]
+	if v.FromSource {
+		rows = append(rows, []string{"source", "stamped in memory; to check stored files, name the package"})
+	} else {
+		rows = append(rows, []string{"signature", signature})
+	}
+	out.table("  ", rows)
+}
+
+func (p verifiedPackage) summary() string {
+	counted := func(numbers []int, nouns ...string) string {
+		var phrases []string
+		for i, noun := range nouns {
+			if numbers[i] > 0 {
+				phrases = append(phrases, count(numbers[i], noun))
+			}
+		}
+		return strings.Join(phrases, ", ")
+	}
+	summary := counted([]int{p.Files, p.Fields, p.Validations}, "file", "field", "validation")
+	if later := counted([]int{p.OpenFields, p.DeviceValidations}, "per-unit field", "device validation"); later != "" {
+		summary += " (for the chip: " + later + ")"
+	}
+	return summary
+}

@@ -19,11 +19,11 @@ const SerialName = "serial"
 
 // Pattern is text with parts in braces, such as SN{yy}{ww}-{n:05}.
 type Pattern struct {
-	Text string `json:"pattern" jsondoc:"required"`
+	Text string
 	// Start and End bound the counter, both included. They default to 1 and
 	// to the most that its width holds.
-	Start *int64 `json:"start"`
-	End   *int64 `json:"end"`
+	Start *int64
+	End   *int64
 }
 
 // partKind is the word between a part's braces, or empty for literal text.

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -77,6 +76,8 @@ type Supply struct {
 	label   *labelRule
 	sources []source
 	tables  []*table
+
+	isDistinct bool
 }
 
 // builtIn are the values that need no setting.
@@ -125,6 +126,7 @@ func (s *Supply) addTable(path string, settings Settings, origins map[string]str
 		origins[column.name] = path
 	}
 	s.sources, s.tables = append(s.sources, table), append(s.tables, table)
+	s.isDistinct = true
 	return nil
 }
 
@@ -155,7 +157,7 @@ func (s *Supply) addPattern(name string, settings Settings, file string) error {
 		return problem.BadInput("missing-unit-value", "${unit.%s} comes from a scanned label, and there is no rule for labels", name).
 			WithHint("say what a label looks like, such as --label 'SN[0-9]{6}'")
 	}
-	s.sources = append(s.sources, parsed)
+	s.sources, s.isDistinct = append(s.sources, parsed), s.isDistinct || parsed.isDistinct()
 	if longest, isKnown := parsed.longest(); isKnown {
 		return problem.Within("the pattern "+pattern.Text+" reaches "+longest, fits(s.product, map[string]string{name: longest}))
 	}
@@ -219,23 +221,20 @@ func (s *Supply) Draw(pool *ledger.Pool, unit Unit) (Values, error) {
 			return Values{}, err
 		}
 	}
-	if err := s.product.CheckUnit(values.ByName); err != nil {
-		return Values{}, problem.From(err)
+	switch err := s.product.CheckUnit(values.ByName); {
+	case err == nil:
+		return values, nil
+	case s.label != nil:
+		return Values{}, problem.From(err) // the next label may fit
+	default:
+		return Values{}, problem.Refused(CodeExhausted, "the next values do not fit: %w", err).WithHint("start the station again with a shorter pattern")
 	}
-	return values, nil
 }
 
-// HasSecrets reports whether any value is secret.
-func (s *Supply) HasSecrets() bool { return slices.ContainsFunc(s.tables, (*table).hasSecrets) }
-
-// Conceal takes a unit's secrets out of a message.
-func (s *Supply) Conceal(message string, values Values) string {
-	for _, table := range s.tables {
-		for _, column := range table.columns {
-			if value := values.ByName[column.name]; column.secret && value != "" {
-				message = strings.ReplaceAll(message, value, ledger.Hidden)
-			}
-		}
-	}
-	return message
+// IsCoveredBy reports whether names include every value that a unit is due.
+func (s *Supply) IsCoveredBy(names []string) bool {
+	return !slices.ContainsFunc(s.product.UnitNames(), func(name string) bool { return !slices.Contains(names, name) })
 }
+
+// IsDistinct reports whether what is written to a unit tells it from all others.
+func (s *Supply) IsDistinct() bool { return s.isDistinct }

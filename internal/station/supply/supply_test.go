@@ -162,7 +162,7 @@ func TestOpenCounterStopsWhenItsFieldIsFull(t *testing.T) {
 	l := newLine(t)
 	l.start(Settings{Patterns: map[string]Pattern{"serial": {Text: "{n}", Start: new(int64(9))}}}, fields{"serial": 1})
 	l.want(Unit{}, "9")
-	l.want(Unit{}, "too-long")
+	l.want(Unit{}, CodeExhausted)
 }
 
 func TestChipIDTimeAndConstant(t *testing.T) {
@@ -209,7 +209,9 @@ func TestRowsAreKnownByTheirValues(t *testing.T) {
 	first := l.want(Unit{ChipID: "AA"}, keyA+" 02:00:00:00:00:0A pin#01 EU")
 	l.want(Unit{}, keyB+" 02:00:00:00:00:0B pin#02 EU")
 	l.want(Unit{}, CodeExhausted)
-	if got := l.supply.Conceal("wrote "+keyA+" and pin#01 for EU", first); got != "wrote (secret) and (secret) for EU" {
+	failure := problem.Refused("verify", "wrote %s and pin#01 for EU; at 0x0800 expected 73 65, found 7A", keyA)
+	got := l.supply.Conceal(failure, first)
+	if got.Error() != "wrote (secret) and (secret) for EU; at 0x0800 expected (hidden), found (hidden)" || !problem.Is(got, "verify") {
 		t.Error(got)
 	}
 

@@ -64,10 +64,6 @@ func readTable(path string, settings Settings, product Product) (*table, error) 
 	return t, nil
 }
 
-func (t *table) hasSecrets() bool {
-	return slices.ContainsFunc(t.columns, func(c column) bool { return c.secret })
-}
-
 func (t *table) skipUsed(ctx context.Context, records *ledger.Ledger) error {
 	used := make([]bool, len(t.rows))
 	for _, c := range t.columns {

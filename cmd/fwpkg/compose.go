@@ -9,6 +9,7 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/convert"
+	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -95,31 +96,26 @@ func (w interruptible) Write(data []byte) (int, error) {
 }
 
 type composeResult struct {
-	Path     string            `json:"path"`
-	Format   hex.Format        `json:"format"`
-	Size     uint64            `json:"size"`
-	Segments []composedSegment `json:"segments"`
-	Entry    *uint64           `json:"entry,omitempty"`
-	SHA256   string            `json:"sha256"`
+	Path     string        `json:"path"`
+	Format   hex.Format    `json:"format"`
+	Size     uint64        `json:"size"`
+	Segments []report.Span `json:"segments"`
+	Entry    *uint64       `json:"entry,omitempty"`
+	SHA256   string        `json:"sha256"`
 
 	ranges region.Set
-}
-
-type composedSegment struct {
-	Start  uint64 `json:"start"`
-	Length uint64 `json:"length"`
 }
 
 // describeComposed tells of the data as it lies in the file, fill included.
 func describeComposed(path string, output *convert.Output, detailed bool) composeResult {
 	ranges := hex.Extent(output.Image, output.Write)
-	described := composeResult{Path: path, Format: output.Write.Format, Size: ranges.Len(), Segments: []composedSegment{}, ranges: ranges}
+	described := composeResult{Path: path, Format: output.Write.Format, Size: ranges.Len(), ranges: ranges}
 	if !detailed {
 		return described
 	}
+	described.Segments = spans(ranges)
 	filled := output.Image.Clone()
 	for _, r := range ranges {
-		described.Segments = append(described.Segments, composedSegment{r.Start, r.Len()})
 		_ = filled.Fill(r, output.Write.FillByte()) // cannot fail: as much has been written
 	}
 	if entry, ok := filled.Entry(); ok && described.Format.HasEntry() {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"math"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -13,7 +12,6 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
 	"github.com/fwpkg/fwpkg/internal/convert"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -25,7 +23,7 @@ func composeFlags() []cli.Flag {
 		&cli.StringFlag{Name: "input-format", Usage: "read firmware files as this `FORMAT`; bin takes any bytes as they are"},
 		&cli.StringFlag{Name: "target", Usage: "take the firmware of this `CHIP` of a product"},
 		&cli.StringFlag{Name: "memory", Usage: "take this `MEMORY`: flash, or eeprom (the default for .eep)"},
-		&cli.StringSliceFlag{Name: "unit", Usage: "give ${unit.NAME} a value, as `NAME=VALUE`", KeepSpace: true},
+		unitFlag(),
 		&cli.StringSliceFlag{Name: "range", Usage: "keep only this `RANGE`: START..END or START+LENGTH"},
 		&cli.StringSliceFlag{Name: "exclude", Usage: "leave out this `RANGE`"},
 		&cli.StringFlag{Name: "fill", Usage: "fill the gaps, within --range if given, with this `BYTE`"},
@@ -48,7 +46,7 @@ func (c *call) composeOptions(path string) (convert.Options, error) {
 	problems := []error{c.checkFormatFlags(format)}
 	options.Unit, err = c.pairs("unit")
 	problems = append(problems, err)
-	options.Memory, err = parsedFlag(c, "memory", parseMemoryName)
+	options.Memory, err = c.memory()
 	problems = append(problems, err)
 	options.Keep, err = c.rangesFlag("range")
 	problems = append(problems, err)
@@ -72,22 +70,17 @@ func (c *call) composeOptions(path string) (convert.Options, error) {
 }
 
 func (c *call) composeFormat(path string) (hex.Format, error) {
-	format, err := parsedFlag(c, "format", hex.ParseFormat)
 	switch {
-	case err != nil:
-		return "", err
 	case path == "":
 		return "", usageError("--output is empty").WithHint("name the file to write")
-	case path != standardOutput && format == "":
-		return hex.FormatFor(path)
-	case path != standardOutput:
-		return format, nil
-	case format == "" || c.json:
+	case path == standardOutput && (!c.IsSet("format") || c.json):
 		return "", usageError("writing to standard output needs --format, and does not go with --json").WithHint("for example: -o - --format ihex")
-	case !format.IsText() && term.IsTerminal(int(c.stdout.Fd())):
+	}
+	format, err := c.outputFormat(path)
+	if err == nil && path == standardOutput && !format.IsText() && term.IsTerminal(int(c.stdout.Fd())) {
 		return "", usageError("%s is not for a terminal", format.Title()).WithHint("name a file, or redirect the output")
 	}
-	return format, nil
+	return format, err
 }
 
 // checkFormatFlags refuses a flag that the format would ignore.
@@ -127,14 +120,6 @@ func (c *call) rangesFlag(name string) (region.Set, error) {
 		ranges = append(ranges, r)
 	}
 	return region.NewSet(ranges...), nil
-}
-
-func parseMemoryName(text string) (region.Memory, error) {
-	known := []string{string(region.Flash), string(region.EEPROM)}
-	if !slices.Contains(known, strings.ToLower(text)) {
-		return "", usageError("there is no memory %q", text).WithHint("%s", suggest.Hint(text, known))
-	}
-	return region.Memory(strings.ToLower(text)), nil
 }
 
 func parseOffset(text string) (int64, error) {

@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"strings"
@@ -42,14 +43,43 @@ func readBundle(ctx context.Context, content []byte) (*deploy.Product, error) {
 		return nil, err
 	}
 	product, err := bundle{archive}.load(ctx)
-	if ctx.Err() != nil || err != nil && problem.From(err).Status() == problem.StatusRefused {
-		return nil, errors.Join(err, ctx.Err())
+	sealed := isSealIntact(archive, content)
+	switch {
+	case err == nil && sealed:
+		return product, nil
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
 	}
-	// The seal comes second, as the packages' own checks can name the file.
-	if !isSealIntact(archive, content) {
-		return nil, damagedBundle(errors.Join(errors.New("its content does not match the checksum at its end"), err))
+	// Damage to the zip upsets whatever reads it, so look for the cause.
+	if corrupt := firstCorruptEntry(archive); corrupt != nil {
+		return nil, damagedBundle(corrupt)
 	}
-	return product, err
+	if !sealed {
+		return nil, errors.Join(damagedBundle(errors.New("its content does not match the checksum at its end")), asRefusal(err))
+	}
+	return nil, err
+}
+
+// asRefusal keeps what an altered bundle led to from passing for bad usage.
+func asRefusal(err error) error {
+	if err == nil || problem.From(err).Status() == problem.StatusRefused {
+		return err
+	}
+	return damagedBundle(err)
+}
+
+func firstCorruptEntry(archive *zip.Reader) error {
+	for _, file := range archive.File {
+		content, err := file.Open()
+		if err == nil {
+			_, err = io.Copy(io.Discard, content) //nolint:gosec // checkZipEntries has bounded the size
+			_ = content.Close()
+		}
+		if err != nil {
+			return fmt.Errorf("%q does not unpack: %w", file.Name, err)
+		}
+	}
+	return nil
 }
 
 func notAZip(content []byte, cause error) error {
@@ -76,7 +106,7 @@ func damagedBundle(cause error) error {
 }
 
 func bundleTooLarge(name string) error {
-	return problem.BadInput("too-large", "%s holds more than the limit of 4 GiB", name).
+	return problem.BadInput("limit", "%s holds more than the limit of 4 GiB", name).
 		WithHint("attach large files as links, not as files")
 }
 

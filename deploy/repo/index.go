@@ -73,6 +73,6 @@ func checkEntries(entries []Entry) error {
 }
 
 func tooNew(name string, found, known int) error {
-	return problem.BadInput("format-too-new", "%s has format version %d, and this fwpkg reads up to %d", name, found, known).
+	return problem.BadInput("newer-format", "%s has format version %d, and this fwpkg reads up to %d", name, found, known).
 		WithHint("install a newer fwpkg")
 }

@@ -41,7 +41,7 @@ func keyLines(content []byte) ([]keyLine, error) {
 	unified := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(content))
 	var lines []keyLine
 	for i, line := range strings.Split(unified, "\n") {
-		text := strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
+		text := strings.Trim(line, " \t\u00a0\ufeff")
 		switch {
 		case text == "", strings.HasPrefix(text, untrustedComment), strings.HasPrefix(text, "#"):
 			continue
@@ -69,3 +69,16 @@ func (l keyLine) expect(length int) error {
 
 // keyID spells a key's number as minisign does.
 func keyID(id uint64) string { return fmt.Sprintf("%016X", id) }
+
+// readKey takes a key's file, or the key itself. Text that looks like a key,
+// even a damaged one, is never repeated in an error as the name of a file.
+func readKey(given string) (name string, content []byte, err error) {
+	const shortestKey = 56
+	text := strings.TrimSpace(given)
+	if strings.Contains(text, "\n") || strings.HasPrefix(text, untrustedComment) ||
+		strings.HasPrefix(text, "RW") && len(text) >= shortestKey && !strings.Contains(text, ".") {
+		return "the key given", []byte(given), nil
+	}
+	content, err = readSmallFile(given, maxMinisignFile)
+	return given, content, err
+}

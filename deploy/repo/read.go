@@ -24,7 +24,7 @@ func readSmallFile(path string, limit int64) ([]byte, error) {
 func readAtMost(r io.Reader, limit int64, name string) ([]byte, error) {
 	content, err := io.ReadAll(io.LimitReader(r, limit+1))
 	if err == nil && int64(len(content)) > limit {
-		return nil, problem.BadInput("too-large", "%s is larger than the limit of %d bytes for a file of its kind", name, limit).
+		return nil, problem.BadInput("limit", "%s is larger than the limit of %d bytes for a file of its kind", name, limit).
 			WithHint("check that it is the right file")
 	}
 	return content, err

@@ -25,13 +25,9 @@ func GenerateKey() (*SecretKey, error) {
 // ReadSecretKey reads a key from a file, or from text that is the key itself.
 // It calls password only if the key is encrypted.
 func ReadSecretKey(given string, password func() (string, error)) (*SecretKey, error) {
-	name, content := "the key given", []byte(given)
-	if !isKeyText(given) {
-		var err error
-		if content, err = readSmallFile(given, maxMinisignFile); err != nil {
-			return nil, fmt.Errorf("cannot read the secret key: %w", err)
-		}
-		name = given
+	name, content, err := readKey(given)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the secret key: %w", err)
 	}
 	damaged := func(cause error) error {
 		return problem.BadInput("bad-key", "%s: %w", name, cause).WithHint("give the secret key that fwpkg keygen or minisign -G wrote")
@@ -101,9 +97,9 @@ func (k *SecretKey) SecretFile(password string) ([]byte, error) {
 	return fmt.Appendf(nil, "%s minisign secret key %s, without a password\n%s\n", untrustedComment, k.ID(), encoded), err
 }
 
-// Sign gives the content of a package's metainfo.json.minisig. It holds no
-// time, so signing again gives the same bytes.
-func (k *SecretKey) Sign(pkg *deploy.Package) ([]byte, error) {
+// Sign returns the package with this key's signature in place of any other. The
+// signature holds no time, so signing again gives the same bytes.
+func (k *SecretKey) Sign(pkg *deploy.Package) (*deploy.Package, error) {
 	manifest, err := pkg.Manifest()
 	if err != nil {
 		return nil, err
@@ -114,5 +110,5 @@ func (k *SecretKey) Sign(pkg *deploy.Package) ([]byte, error) {
 		return nil, err
 	}
 	subject := fmt.Sprintf("fwpkg package %s sha256:%s", manifest.Ref, manifest.Digest)
-	return message.SignWithComments(k.key, subject, "signature from minisign key "+k.ID()), nil
+	return pkg.WithSignature(message.SignWithComments(k.key, subject, "signature from minisign key "+k.ID())), nil
 }

@@ -19,13 +19,9 @@ type Trust struct{ keys []minisign.PublicKey }
 func ReadTrust(keys ...string) (Trust, error) {
 	var trust Trust
 	for _, given := range keys {
-		name, content := "the key given", []byte(given)
-		if !isKeyText(given) {
-			var err error
-			if content, err = readSmallFile(given, maxMinisignFile); err != nil {
-				return Trust{}, fmt.Errorf("cannot read a trusted key: %w", err)
-			}
-			name = given
+		name, content, err := readKey(given)
+		if err != nil {
+			return Trust{}, fmt.Errorf("cannot read a trusted key: %w", err)
 		}
 		if err := trust.add(content); err != nil {
 			return Trust{}, problem.BadInput("bad-key", "%s: %w", name, err).
@@ -33,14 +29,6 @@ func ReadTrust(keys ...string) (Trust, error) {
 		}
 	}
 	return trust, nil
-}
-
-// isKeyText tells a key from a path. Secret keys count, so that one given by
-// mistake is not repeated in an error as the name of a missing file.
-func isKeyText(text string) bool {
-	line := keyLine{text: strings.TrimSpace(text)}
-	return strings.Contains(text, untrustedComment) ||
-		strings.HasPrefix(line.text, "RW") && (line.expect(publicKeyLength) == nil || line.expect(secretKeyLength) == nil)
 }
 
 func (t *Trust) add(content []byte) error {

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/deploy/repo"
+	"github.com/fwpkg/fwpkg/internal/operand"
+)
+
+// release loads the PACKAGE of a command that passes it on.
+func (c *call) release(ctx context.Context) (*operand.Operand, error) {
+	loader, err := c.loader()
+	if err != nil {
+		return nil, err
+	}
+	return loadRelease(ctx, loader, c.Args().First())
+}
+
+// loadRelease lets a source stand for the package that was stamped from it, if
+// they are the same. Otherwise its signature would be left behind unnoticed.
+func loadRelease(ctx context.Context, loader *operand.Loader, argument string) (*operand.Operand, error) {
+	loaded, err := loader.Package(ctx, argument)
+	if err != nil || loaded.Source == nil {
+		return loaded, err
+	}
+	output, ref := repo.NewFolder(loaded.Source.OutputFolder()), loaded.Product.Root.Ref()
+	stamped, err := output.Lookup(ctx, ref)
+	if errors.Is(err, fs.ErrNotExist) {
+		return loaded, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	digest, err := loaded.Product.Root.Digest()
+	if err != nil {
+		return nil, err
+	}
+	if digest != stamped.Digest {
+		loader.Warn(fmt.Sprintf("%s no longer gives the %s that is in %s; the source counts", loaded.Source.Path(), ref, output.Location()))
+		return loaded, nil
+	}
+	root, status, err := loaded.Chain.Open(ctx, ref, digest)
+	if err != nil {
+		return nil, err
+	}
+	replaceRoot(loaded.Product, root)
+	loaded.Product.Members[0].Status, loaded.Folder = status, output.Path(ref)
+	return loaded, nil
+}
+
+// replaceRoot puts in the same package, but for its signature.
+func replaceRoot(product *deploy.Product, root *deploy.Package) {
+	product.Root, product.Members[0].Package = root, root
+}
+
+// identity names a package in a result.
+type identity struct {
+	deploy.Ref
+	Digest deploy.Digest `json:"digest"`
+}
+
+func identityOf(pkg *deploy.Package) (identity, error) {
+	digest, err := pkg.Digest()
+	return identity{pkg.Ref(), digest}, err
+}
+
+// namedRepositories are those of --repo, or else the output folder.
+func (c *call) namedRepositories() ([]repo.Repository, error) {
+	locations := c.listFlag("repo", "FWPKG_REPO")
+	if len(locations) == 0 {
+		locations = []string{operand.OutputFolder}
+	}
+	chain, err := repo.NewChain("", locations)
+	if err != nil {
+		return nil, err
+	}
+	c.warn(chain.Warnings()...)
+	return chain.Repositories(), nil
+}

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"context"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/base/printable"
+	"github.com/fwpkg/fwpkg/internal/sbom"
+)
+
+var _ = register(sbomCommand)
+
+func sbomCommand() *command {
+	return &command{
+		name: "sbom", group: groupRelease,
+		summary:   "write a CycloneDX bill of materials",
+		arguments: "[PACKAGE]", maxArguments: 1,
+		description: `It lists the package and all it depends on, with versions, licences, hashes and
+source baselines, as CycloneDX 1.6 JSON. The same package gives the same bytes.`,
+		examples: []string{"fwpkg sbom thermostat.fwpkg -o thermostat.cdx.json"},
+		flags: append([]cli.Flag{
+			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to `FILE`, not to standard output"},
+		}, packageFlags()...),
+		run: runSBOM,
+	}
+}
+
+func runSBOM(ctx context.Context, call *call) (result, error) {
+	loaded, err := call.release(ctx)
+	if err != nil {
+		return nil, err
+	}
+	encoded, err := sbom.Encode(loaded.Product)
+	if err != nil {
+		return nil, err
+	}
+	document := sbomDocument(printable.JSON(string(encoded)))
+	path := call.String("output")
+	if path == "" || path == "-" {
+		return document, nil
+	}
+	if err := atomicfile.WriteBytes(path, 0o666, []byte(document)); err != nil {
+		return nil, err
+	}
+	return sbomResult{path, len(loaded.Product.Packages())}, nil
+}
+
+// sbomDocument is JSON already, and is printed as it is with or without --json.
+type sbomDocument string
+
+func (d sbomDocument) MarshalJSON() ([]byte, error) { return []byte(d), nil }
+func (d sbomDocument) render(out *printer)          { out.text(string(d)) }
+
+type sbomResult struct {
+	Path       string `json:"path"`
+	Components int    `json:"components"`
+}
+
+func (r sbomResult) render(out *printer) {
+	out.linef("wrote %s: %s", r.Path, count(r.Components, "package"))
+}

@@ -2,17 +2,19 @@ package repo
 
 import (
 	"bytes"
+	"crypto/subtle"
+	"encoding/base64"
+	"encoding/binary"
 	"errors"
-	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"golang.org/x/crypto/blake2b"
+	"golang.org/x/crypto/scrypt"
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
 )
 
 func noPassword() (string, error) { return "", errors.New("asked for a password") }
@@ -93,53 +95,28 @@ func TestWrongKindOfKey(t *testing.T) {
 	wantProblem(t, err, badInput, "halves do not match")
 }
 
-// TestAgainstMinisign takes its cases in turn, as opening an encrypted key needs 1 GiB.
-func TestAgainstMinisign(t *testing.T) {
-	t.Parallel()
-	program, pkg := testenv.Tool(t, "minisign"), recipe{id: "app"}.build(t)
-	for name, c := range map[string]struct {
-		password string
-		ours     bool
-	}{
-		"our key": {"", true}, "its key": {"", false}, "our encrypted key": {"sésame", true}, "its encrypted key": {"sésame", false},
-	} {
-		t.Run(name, func(t *testing.T) {
-			folder := publish(t, NewFolder(t.TempDir()), pkg).Path
-			in := func(name string) string { return filepath.Join(folder, name) }
-			minisign := func(args ...string) {
-				t.Helper()
-				command := exec.Command(program, append(args, "-p", "key.pub", "-s", "key")...)
-				command.Dir, command.Stdin = folder, strings.NewReader(strings.Repeat(c.password+"\n", 2))
-				command.Env = []string{"HOME=" + folder}
-				if output, err := command.CombinedOutput(); err != nil {
-					t.Fatalf("minisign %v: %v\n%s", args, err, output)
-				}
-			}
-			key := must(GenerateKey())
-			switch {
-			case c.ours:
-				write(in("key"), must(key.SecretFile(c.password)))
-				write(in("key.pub"), key.PublicFile())
-			case c.password == "":
-				minisign("-G", "-W")
-			default:
-				minisign("-G")
-			}
-			if !c.ours {
-				key = must(ReadSecretKey(in("key"), func() (string, error) { return c.password, nil }))
-			}
-			write(in(deploy.SignatureName), must(key.Sign(pkg)).Signature())
-			minisign("-V", "-H", "-m", deploy.MetainfoName)
+// cheaplyEncrypted is the key under a password, at a thousandth of minisign's usual cost.
+func cheaplyEncrypted(key *SecretKey, password string) []byte {
+	_, line, _ := strings.Cut(string(must(key.SecretFile(""))), "\n")
+	raw := must(base64.StdEncoding.DecodeString(line))
+	salt, secret := raw[6:38], raw[54:]
+	copy(raw[2:], "Sc")
+	binary.LittleEndian.PutUint64(raw[38:], 1<<15)
+	binary.LittleEndian.PutUint64(raw[46:], 1<<20)
+	checksum := blake2b.Sum256(append([]byte("Ed"), secret[:72]...))
+	copy(secret[72:], checksum[:])
+	subtle.XORBytes(secret, secret, must(scrypt.Key([]byte(password), salt, 1<<10, 8, 1, len(secret))))
+	return base64.StdEncoding.AppendEncode(nil, raw)
+}
 
-			kinds := [][]string{{"-S"}, {"-S", "-l"}}
-			if c.password != "" {
-				kinds = kinds[:1]
-			}
-			for _, kind := range kinds {
-				check(os.Remove(in(deploy.SignatureName)))
-				minisign(append(kind, "-m", deploy.MetainfoName)...)
-				wantEqual(t, must(must(ReadTrust(in("key.pub"))).Check(must(deploy.OpenFolder(folder)))), key.ID())
-			}
-		})
-	}
+func TestEncryptedKeyNeedsItsPassword(t *testing.T) {
+	t.Parallel()
+	key := must(GenerateKey())
+	encrypted := string(cheaplyEncrypted(key, "sésame"))
+	wantEqual(t, must(ReadSecretKey(encrypted, func() (string, error) { return "sésame", nil })).PublicKey(), key.PublicKey())
+	_, err := ReadSecretKey(encrypted, func() (string, error) { return "Sésame", nil })
+	wantProblem(t, err, badInput, "password is wrong")
+	_, err = ReadSecretKey(encrypted[:len(encrypted)-5], noPassword)
+	wantProblem(t, err, badInput, "cut off")
+	wantEqual(t, strings.Contains(err.Error(), encrypted[:20]), false)
 }

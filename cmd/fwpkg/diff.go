@@ -23,7 +23,7 @@ beside a package it is read by that package's regions and fields.`,
 		examples: []string{
 			"fwpkg diff blinky@1.4.0 blinky@1.5.0 --variant release",
 			"fwpkg diff old.hex build/app.elf",
-			"fwpkg diff product.fwpkg dump.hex --memory flash",
+			"fwpkg diff product.fwpkg settings.eep --memory eeprom",
 		},
 		flags: append(firmwareFlags(),
 			&cli.StringFlag{Name: "target", Usage: "compare only the data of the chip with this `NAME`"},

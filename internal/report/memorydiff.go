@@ -159,7 +159,7 @@ func usage(regions []owned, used region.Set, name labeller) map[label]uint64 {
 	return all
 }
 
-func (c Counts) text() string {
+func (c Counts) summary() string {
 	var parts []string
 	for i, count := range []uint64{c.Changed, c.Added, c.Removed} {
 		if count > 0 {
@@ -181,11 +181,15 @@ func (m MemoryDiff) text(shared bool) string {
 		if r.UsedA != r.UsedB {
 			growth = fmt.Sprintf("%s → %s (%+d B)", region.FormatSize(r.UsedA), region.FormatSize(r.UsedB), int64(r.UsedB-r.UsedA))
 		}
-		regions.add(qualified(shared, r.Package, cmp.Or(r.Name, unnamed)), r.Counts.text(), whole.String(), growth)
+		regions.add(qualified(shared, r.Package, cmp.Or(r.Name, unnamed)), r.summary(), whole.String(), growth)
 		places = append(places, r.Ranges...)
 	}
-	return linef("%s: %s", m.heading(), m.Counts.text()) + paragraphs(
-		changeTable("FIELD", m.Fields, shared), changeTable("LAYOUT", m.Layout, shared), regions.String(), m.byteTable(places))
+	byteByByte := m.byteTable(places)
+	if byteByByte != "" && len(m.Regions) == 1 && m.Regions[0].Name == "" {
+		regions.rows = nil // it would only repeat the heading
+	}
+	return linef("%s: %s", m.heading(), m.summary()) + paragraphs(
+		changeTable("FIELD", m.Fields, shared), changeTable("LAYOUT", m.Layout, shared), regions.String(), byteByByte)
 }
 
 // byteTable shows the differences that no field accounts for, if they are few.

@@ -103,13 +103,19 @@ func percent(used, size uint64) string {
 }
 
 // memoryMap draws one row for each region, indented under those around it.
+// If packages share the map, each one's name heads its rows.
 func memoryMap(rows []owned, used region.Set, shared bool) string {
 	t := table{heading: []string{"REGION", "START", "SIZE", "MAP", "USED", "", "FREE", ""}, numeric: []int{2, 4, 5, 6}}
 	var around []region.Range
+	var owner string
 	for _, row := range rows[:min(len(rows), shownRows)] {
 		around = slices.DeleteFunc(around, func(outer region.Range) bool { return !outer.Covers(row.Range) })
-		name := strings.Repeat("  ", len(around)) + qualified(shared, row.owner, row.Name)
-		around = append(around, row.Range)
+		indent := strings.Repeat("  ", len(around))
+		if shared && row.owner != "" && row.owner != owner {
+			t.add(indent + "[" + row.owner + "]")
+		}
+		name := indent + row.Name
+		around, owner = append(around, row.Range), row.owner
 		if row.Preserve {
 			t.add(name, address(row.Start), region.FormatSize(row.Len()), "kept from the device")
 			continue

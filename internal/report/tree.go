@@ -49,7 +49,7 @@ func drawTree(t *table, nodes []Node, indent string) {
 		if i == len(nodes)-1 {
 			branch, below = "└─ ", "   "
 		}
-		t.add(indent+branch+node.Ref.String(), node.Digest.Short(), node.remarks())
+		t.add(indent+branch+node.String(), node.Digest.Short(), node.remarks())
 		drawTree(t, node.Tree, indent+below)
 	}
 }

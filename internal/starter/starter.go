@@ -132,7 +132,8 @@ func (d *drafting) source() (source, error) {
 var notInID = regexp.MustCompile(`[^a-zA-Z0-9_]+`)
 
 func idFrom(name string) string {
-	if id := strings.Trim(notInID.ReplaceAllString(name, "_"), "_"); deploy.CheckID(id) == nil {
+	const longest = 64 // the id becomes part of a file name
+	if id := strings.Trim(notInID.ReplaceAllString(name, "_"), "_"); deploy.CheckID(id) == nil && len(id) <= longest {
 		return id
 	}
 	return "firmware"

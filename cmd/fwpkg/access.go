@@ -27,7 +27,7 @@ func boardFlag() cli.Flag {
 func serialFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.IntFlag{Name: "baud", Usage: "talk at this `RATE` rather than the board's"},
-		&cli.StringFlag{Name: "reset", Usage: "how DTR and RTS are wired: `WIRING` such as reset=dtr,boot=-rts, or none"},
+		&cli.StringFlag{Name: "reset", Usage: "the `WIRING` of DTR and RTS, such as reset=dtr,boot=-rts, or none"},
 	}
 }
 
@@ -70,11 +70,7 @@ func choice[Word ~string](c *call, flag string, words ...Word) (Word, error) {
 	if given == "" || slices.Contains(words, given) {
 		return given, nil
 	}
-	var known []string
-	for _, word := range words {
-		known = append(known, string(word))
-	}
-	return "", usageError("--%s cannot be %q", flag, given).WithHint("%s", suggest.Hint(string(given), known))
+	return "", usageError("--%s cannot be %q", flag, given).WithHint("%s", suggest.Hint(string(given), texts(words...)))
 }
 
 func (c *call) memory() (region.Memory, error) {

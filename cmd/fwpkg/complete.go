@@ -84,5 +84,3 @@ func flagAwaitingValue(flags []cli.Flag, typed []string) cli.Flag {
 	}
 	return nil
 }
-
-func flagValues(_ context.Context, _ string) []string { return nil }

@@ -48,7 +48,7 @@ them are kept. Everything is read back before the program is started.`,
 			&cli.BoolFlag{Name: "no-start", Usage: "stay in the bootloader afterwards"},
 			&cli.BoolFlag{Name: "unlock", Usage: "remove read protection, which erases the whole chip"},
 			&cli.StringSliceFlag{Name: "allow", Usage: "let the firmware write this `AREA`, such as option-bytes or otp"},
-			&cli.StringFlag{Name: "backup", Usage: "settle a backup that may be another chip's: `restore|discard`"},
+			&cli.StringFlag{Name: "backup", Usage: "restore or discard a backup that may be another chip's, as `restore|discard`"},
 		}, firmwareFlags()),
 		run: runFlash,
 	}

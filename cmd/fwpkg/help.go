@@ -84,9 +84,15 @@ func describeFlag(flag cli.Flag) flagHelp {
 	if !ok {
 		return help
 	}
-	help.Usage = strings.ReplaceAll(documented.GetUsage(), "`", "")
-	if parts := strings.Split(documented.GetUsage(), "`"); len(parts) > 2 {
-		help.Value = parts[1]
+	help.Usage = documented.GetUsage()
+	if parts := strings.SplitN(help.Usage, "`", 3); len(parts) == 3 {
+		help.Value, help.Usage = parts[1], strings.Join(parts, "")
+		// A value that is only appended to the sentence need not be said twice.
+		for _, joint := range []string{", as ", ": "} {
+			if sentence, appended := strings.CutSuffix(parts[0], joint); appended {
+				help.Usage = sentence + parts[2]
+			}
+		}
 	}
 	if fallback := strings.Trim(documented.GetDefaultText(), `"`); takesValue(flag) && !slices.Contains([]string{"", "0", "0s"}, fallback) {
 		help.Usage += " (default " + fallback + ")"

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
@@ -14,16 +15,21 @@ var _ = register(verifyCommand)
 func verifyCommand() *command {
 	return &command{
 		name: "verify", group: groupBuild,
-		summary:   "check a package's hashes, signature, fields and validations",
+		summary:   "check a package, and with --port that a board holds it",
 		arguments: "[PACKAGE]", maxArguments: 1,
 		description: `Checks every file against its hash, every stamped value and checksum against
 the image, and the validations; for a deployment, all of that for each locked
-package, and that they compose. The signature is checked if --trust gives a key.`,
+package, and that they compose. The signature is checked if --trust gives a key.
+
+With --port or --board the chip is compared too, and nothing on it is changed.
+Its per-unit fields may hold any value that --unit does not give, but checksums
+over them must be right. A chip can also be compared with a bare firmware file.`,
 		examples: []string{
 			"fwpkg verify dist/blinky/1.4.0/debug",
 			"fwpkg verify product.fwpkg --trust release.pub",
+			"fwpkg verify --variant debug --port /dev/ttyUSB0",
 		},
-		flags: packageFlags(),
+		flags: slices.Concat(verifyChipFlags(), firmwareFlags()),
 		run:   runVerify,
 	}
 }
@@ -32,6 +38,9 @@ func runVerify(ctx context.Context, call *call) (result, error) {
 	loader, err := call.loader()
 	if err != nil {
 		return nil, err
+	}
+	if call.wantsChip() {
+		return verifyAgainstChips(ctx, call, loader)
 	}
 	loaded, err := loader.Package(ctx, call.Args().First())
 	if err != nil {

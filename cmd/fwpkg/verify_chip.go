@@ -28,12 +28,42 @@ type verifiedChip struct {
 	Bytes uint64 `json:"bytes"`
 }
 
-func (v verifiedChip) render(out *printer) {
-	out.linef("verified %s against %s", region.FormatSize(v.Bytes), v.chipJSON)
+// chipVerifyResult is verified only if the package and every chip are.
+type chipVerifyResult struct {
+	verifyResult
+	Targets []verifiedChip `json:"targets"`
 }
 
-// verifyChips compares the operands with the chips, and returns those that match.
-func (c *call) verifyChips(ctx context.Context, operands ...*operand.Operand) ([]verifiedChip, error) {
+func (v chipVerifyResult) render(out *printer) {
+	if !v.Verified {
+		return // no line may say "verified" above an error
+	}
+	if len(v.Packages) > 0 {
+		v.verifyResult.render(out)
+	}
+	for _, chip := range v.Targets {
+		out.linef("verified %s against %s", region.FormatSize(chip.Bytes), chip.chipJSON)
+	}
+}
+
+func verifyAgainstChips(ctx context.Context, call *call, loader *operand.Loader) (result, error) {
+	operands, err := loader.Use(ctx, call.Args().First())
+	if err != nil {
+		return nil, err
+	}
+	outcome := chipVerifyResult{verifyResult: verifyResult{Signature: signatureAbsent, Packages: []verifiedPackage{}}}
+	if operands[0].Product != nil {
+		if outcome.verifyResult, err = verifyPackage(call, operands[0]); err != nil {
+			return nil, err
+		}
+	}
+	outcome.Targets, err = call.compareChips(ctx, operands)
+	outcome.Verified = err == nil
+	return outcome, err
+}
+
+// compareChips returns the chips that hold the operands.
+func (c *call) compareChips(ctx context.Context, operands []*operand.Operand) ([]verifiedChip, error) {
 	access, err := c.access()
 	if err != nil {
 		return nil, err
@@ -46,7 +76,7 @@ func (c *call) verifyChips(ctx context.Context, operands ...*operand.Operand) ([
 	defer shown.stop()
 	access.Progress = shown.event
 	matches, err := prepared.Verify(ctx, access, values)
-	var chips []verifiedChip
+	chips := []verifiedChip{}
 	for _, match := range matches {
 		c.noteAll(match.Chip.Notes)
 		chips = append(chips, verifiedChip{describeChip(match.Identity), match.Bytes})

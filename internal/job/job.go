@@ -57,6 +57,14 @@ type Options struct {
 
 // Prepare finds each target's board and proves that the operands compose.
 func Prepare(operands []*operand.Operand, options Options) (*Job, error) {
+	for _, loaded := range operands {
+		// Hashes show that a stored package is unchanged, not that it was ever right.
+		if loaded.Product != nil && loaded.Source == nil {
+			if _, err := loaded.Product.Verify(); err != nil {
+				return nil, err
+			}
+		}
+	}
 	parts := gather(operands, options)
 	if err := checkOnly(options.Only, parts); err != nil {
 		return nil, err

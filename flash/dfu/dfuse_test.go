@@ -22,10 +22,20 @@ const (
 
 func TestVerifiedFlashStaysWithinItsTransfers(t *testing.T) {
 	t.Parallel()
-	b := newBench(t, "stm32f407xg")
-	b.succeeds(request(base, noise(1, 256*kib)), true)
-	if transfers := b.chip.Stats().Commands; transfers > 600 {
-		t.Errorf("%d control transfers", transfers)
+	image := noise(1, 256*kib)
+	for table := 1000; table < len(image); table += 10_000 {
+		copy(image[table:], bytes.Repeat([]byte{0xFF}, 200)) // real programs have blank stretches
+	}
+	for _, expected := range []string{"stm32f407xg", "stm32", "dfu"} {
+		for _, old := range [][]byte{{0xFF}, noise(2, 256*kib)} {
+			b := newBench(t, "stm32f407xg")
+			b.expected = board(expected)
+			b.poke(base, old)
+			b.succeeds(request(base, image), true)
+			if transfers := b.chip.Stats().Commands; transfers > 600 {
+				t.Errorf("%s, over %d old bytes: %d control transfers", expected, len(old), transfers)
+			}
+		}
 	}
 }
 

@@ -80,7 +80,9 @@ func (d *dfuse) flashMemory(l layout, stretch region.Range, board *boards.Board)
 	memory.Name = slug(l.name)
 	memory.Range = region.Range{Start: memory.Sectors[0].Start, End: memory.Sectors[len(memory.Sectors)-1].End}
 	if page := memory.Sectors[0].Len(); !known {
-		memory.Erased, memory.WriteSize, memory.WriteOnce = 0xFF, widestWord, true
+		// Only the STM32F2, F4 and F7 have uneven sectors, and they have no ECC.
+		even := page == memory.Sectors[len(memory.Sectors)-1].Len()
+		memory.Erased, memory.WriteSize, memory.WriteOnce = 0xFF, widestWord, even
 		if page <= largestZeroingPage && d.info.Vendor == stVendor && l.alternate == d.layouts[0].alternate {
 			memory.Erased = 0x00
 		}

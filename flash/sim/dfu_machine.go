@@ -71,7 +71,7 @@ func newDFUMachine(bus *usbBus, runTime bool) *dfuMachine {
 	}
 	if runTime {
 		m.id.Product ^= 0x8000
-		m.name, m.serial, m.settings = "Simulated program", utf16Bytes("PROGRAM"), []string{"Upgrade"}
+		m.name, m.serial, m.settings = "Program", utf16Bytes("PROGRAM"), []string{"Upgrade"}
 		m.state, m.status = dfuspec.AppIdle, dfuspec.OK
 		if m.functional.Attributes |= dfuspec.WillDetach; bus.hasFault(faultNeedsReset) {
 			m.functional.Attributes &^= dfuspec.WillDetach

@@ -24,7 +24,7 @@ type plainDFU struct {
 }
 
 func newPlainDFU(m *dfuMachine) *plainDFU {
-	m.name, m.serial, m.settings = "Simulated DFU bootloader", utf16Bytes("0001"), []string{"Application"}
+	m.name, m.serial, m.settings = "DFU bootloader", utf16Bytes("0001"), []string{"Application"}
 	m.functional.Version, m.functional.TransferSize = dfuspec.VersionDFU11, 1024
 	if ids := m.bus.board.USB; len(ids) > 0 {
 		m.id = ids[0]

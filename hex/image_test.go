@@ -35,6 +35,14 @@ func (m model) write(s hex.Segment) {
 	}
 }
 
+func (m model) fill(r region.Range, value byte) {
+	for address := r.Start; address < r.End; address++ {
+		if _, ok := m[address]; !ok {
+			m[address] = value
+		}
+	}
+}
+
 func (m model) conflicts(other model) region.Set {
 	var differing []region.Range
 	for address, b := range other {
@@ -107,11 +115,7 @@ func TestImageAgainstMap(t *testing.T) {
 			"fill": func(t *rapid.T) {
 				r := ranges.Draw(t, "range")
 				must(t, image.Fill(r, 7))
-				for address := r.Start; address < r.End; address++ {
-					if _, ok := want[address]; !ok {
-						want[address] = 7
-					}
-				}
+				want.fill(r, 7)
 			},
 			"crop or remove": func(t *rapid.T) {
 				r, inside := ranges.Draw(t, "range"), rapid.Bool().Draw(t, "inside")
@@ -136,11 +140,10 @@ func TestImageAgainstMap(t *testing.T) {
 			},
 			"read": func(t *rapid.T) {
 				r := ranges.Draw(t, "range")
-				for i, got := range image.Read(r, 9) {
-					if b, ok := want[r.Start+uint64(i)]; ok && got != b || !ok && got != 9 {
-						t.Fatalf("byte %d of %v is %d", i, r, got)
-					}
-				}
+				filled := maps.Clone(want)
+				filled.fill(r, 9)
+				maps.DeleteFunc(filled, func(address uint64, _ byte) bool { return !r.Contains(address) })
+				filled.check(t, imageOf(t, hex.Segment{Address: r.Start, Data: image.Read(r, 9)}))
 			},
 			"clone": func(*rapid.T) { clone, cloneWant = image.Clone(), maps.Clone(want) },
 			"": func(t *rapid.T) {

@@ -65,7 +65,8 @@ func series(image *Image, length int) iter.Seq[Segment] {
 			}
 			for address, data := chunk.Address, chunk.Data; len(data) > 0; {
 				room := int(offsetEnd - address%offsetEnd)
-				take, more := min(room, len(data)), true
+				take := min(room, len(data))
+				var more bool
 				if len(held.Data) == 0 && take >= length {
 					take -= take % length
 					more = yield(Segment{address, data[:take]})

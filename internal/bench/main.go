@@ -19,9 +19,9 @@ import (
 // suites holds the groups of measurements by name. Each file registers its own.
 var suites = map[string]func(*bench) error{}
 
-func register(name string, suite func(*bench) error) bool {
+func register(name string, suite func(*bench) error) int {
 	suites[name] = suite
-	return true
+	return len(suites)
 }
 
 // bench is what a suite works with.

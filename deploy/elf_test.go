@@ -39,13 +39,13 @@ func memories(product *deploy.Product) string {
 
 func TestEEPROMOfAnAVRIsNeverDropped(t *testing.T) {
 	t.Parallel()
-	folded := intelHex(map[uint64]string{0: "code", 0x810000: "ee"})
-	const flash = "a.hex flash 0x00000000..0x00000004"
+	folded := intelHex(map[uint64]string{0: "code", 0x810000: "ee", 0x08000000: "!"})
+	const flash, foreign = "a.hex flash 0x00000000..0x00000004", ", 0x08000000..0x08000001"
 	for members, want := range map[string]string{
-		`"artifacts": [{"file": "a.hex"}]`:                 flash + ", 0x00810000..0x00810002",
-		`"artifacts": [{"file": "a.hex"}], "board": "uno"`: flash + "; a.eep eeprom 0x00000000..0x00000002",
+		`"artifacts": [{"file": "a.hex"}]`:                 flash + ", 0x00810000..0x00810002" + foreign,
+		`"artifacts": [{"file": "a.hex"}], "board": "uno"`: flash + foreign + "; a.eep eeprom 0x00000000..0x00000002",
 		`"artifacts": [{"file": "a.hex"}, {"file": "e.hex", "source": "a.hex", "memory": "eeprom",
-			"regions": {"r": {"start": "0x810000", "length": 3, "fill": 0}}}]`: flash + "; e.hex eeprom 0x00000000..0x00000003",
+			"regions": {"r": {"start": "0x810000", "length": 3, "fill": 0}}}]`: flash + foreign + "; e.hex eeprom 0x00000000..0x00000003",
 	} {
 		folder := project(t, files{deploy.SourceName: source("app", members), "a.hex": folded})
 		if got := memories(must(stampAt(folder, deploy.StampOptions{}))); got != want {

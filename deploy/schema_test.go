@@ -61,7 +61,7 @@ func TestSchemaHasTheReadersKeysAndFormats(t *testing.T) {
 
 // readStructure is what stamping finds in a source without its files.
 func readStructure(doc *jsondoc.Document) error {
-	s := stamping{reader: reader{Document: doc}, source: &Source{path: "nowhere/" + SourceName}, variables: new(expander), names: newNameSet()}
+	s := stamping{reader: reader{Document: doc}, source: &Source{"nowhere/" + SourceName, doc}, pkg: new(Package), variables: new(expander), names: newNameSet()}
 	s.metainfo()
 	drafts, _ := s.draftArtifacts()
 	for _, d := range drafts {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
@@ -30,6 +31,10 @@ func ReadSource(path string) (*Source, error) {
 		return nil, problem.BadInput("not-found", "there is no source %s", path).
 			WithHint("check the path, or write a first one with: fwpkg init FIRMWARE")
 	case err != nil:
+		if _, unknown := hex.ParseFormat(extensionOf(path)); unknown == nil && problem.From(err).Code() != "permission" {
+			err = problem.BadInput("not-a-source", "%s is not a source, which is a JSON file", path).
+				WithHint("write a source for it with: fwpkg init %s", path)
+		}
 		return nil, err
 	case !doc.Is(doc.Root, jsondoc.Object):
 		return nil, doc.Err()

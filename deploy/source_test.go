@@ -161,3 +161,15 @@ func TestFlagsGiveTheSameDigestAsTheFile(t *testing.T) {
 		t.Error(differences)
 	}
 }
+
+func TestVariantsThatAreBuilt(t *testing.T) {
+	t.Parallel()
+	folder := project(t, files{
+		deploy.SourceName: source("app", `"artifacts": [{"file": "${id}-${version}-${variant}.hex"},
+			{"file": "b.hex", "source": "out\\b-${variant}/${variant}.elf"}]`),
+		"app-1.2.3-rev.2.hex": "", "app-1.2.2-old.hex": "", "out/b-release/release.elf": "", "out/b-failed/log": "",
+	})
+	if got := fmt.Sprint(must(deploy.ReadSource(folder)).Variants()); got != "[debug release rev.2]" {
+		t.Errorf("got %s", got)
+	}
+}

@@ -11,15 +11,19 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-// avrEEPROM is where the AVR toolchain links EEPROM data.
-var avrEEPROM = region.Range{Start: 0x810000, End: 0x820000}
+// Where the AVR toolchain links EEPROM data, and fuses, lock bits and signatures.
+var (
+	avrEEPROM = region.Range{Start: 0x810000, End: 0x820000}
+	avrConfig = region.Range{Start: 0x820000, End: 0x860000}
+)
 
 // takeMemory gives the draft the part of its input that belongs in its memory.
 // EEPROM data that no artifact asks for is not dropped: it comes back as one more.
 func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
 	d.Image = d.input.Image
 	takesEEPROM := func(other *draft) bool { return other.path == d.path && other.Memory == region.EEPROM }
-	flash, eeprom, config := hex.SplitAVR(d.Image)
+	_, eeprom, config := hex.SplitAVR(d.Image)
+	config.Crop(avrConfig) // anything higher stays, for flashing to refuse
 	taken := eeprom.Size() > 0 && slices.ContainsFunc(all, takesEEPROM)
 	switch {
 	case d.Memory == region.EEPROM:
@@ -30,7 +34,8 @@ func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
 	case eeprom.Size()+config.Size() == 0 || !taken && d.input.Machine != "avr" && !d.isAVR():
 		return nil
 	}
-	d.Image = flash
+	d.Image.Remove(avrEEPROM)
+	d.Image.Remove(avrConfig)
 	if config.Size() > 0 {
 		s.notes = append(s.notes, fmt.Sprintf("%s: fuses, lock bits and signature (%s) are left out, since no bootloader writes them", d.path, config.Ranges()))
 	}

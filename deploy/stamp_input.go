@@ -3,13 +3,16 @@ package deploy
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/base/suggest"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -102,7 +105,7 @@ func (s *stamping) readInput(d *draft) {
 	if d.path == "" || s.faults() > before {
 		return
 	}
-	file, err := readFirmware(d.path, options)
+	file, err := s.readFirmware(d.path, options)
 	if err != nil {
 		s.Report(d.named, err)
 		return
@@ -112,12 +115,11 @@ func (s *stamping) readInput(d *draft) {
 	s.warnings = append(s.warnings, file.Warnings...)
 }
 
-func readFirmware(path string, options hex.ReadOptions) (*hex.File, error) {
+func (s *stamping) readFirmware(path string, options hex.ReadOptions) (*hex.File, error) {
 	file, err := hex.ReadFile(path, options)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, problem.BadInput("not-found", "there is no firmware file %s", path).
-			WithHint(`build it first, or name it with "source" or --input; "empty": true starts from nothing`)
+		return nil, problem.BadInput("not-found", "there is no firmware file %s", path).WithHint("%s", s.adviseOnMissing(path))
 	case err != nil:
 		return nil, err
 	case file.Unplaced:
@@ -125,6 +127,14 @@ func readFirmware(path string, options hex.ReadOptions) (*hex.File, error) {
 			WithHint(`give the artifact an "address"`)
 	}
 	return file, nil
+}
+
+func (s *stamping) adviseOnMissing(path string) string {
+	variant := s.pkg.info.Variant
+	if built := s.source.Variants(); len(built) > 0 && variant != "" && strings.Contains(path, variant) && !slices.Contains(built, variant) {
+		return fmt.Sprintf("the variant %q has not been built; %s", variant, suggest.Hint(variant, built))
+	}
+	return `build it first, or name it with "source" or --input; "empty": true starts from nothing`
 }
 
 // link finds a symbol or a section of the input.

@@ -48,9 +48,9 @@ func largeRepository(b *testing.B) (*Folder, *deploy.Source) {
 func BenchmarkResolve(b *testing.B) {
 	folder, source := largeRepository(b)
 	for name, location := range map[string]string{"index": serve(b, folder.root, nil).URL, "folder": folder.root} {
-		warm := newChain(b, location)
-		must(source.Stamp(b.Context(), deploy.StampOptions{Catalog: warm}))
 		b.Run(name, func(b *testing.B) {
+			warm := newChain(b, location)
+			must(source.Stamp(b.Context(), deploy.StampOptions{Catalog: warm}))
 			for b.Loop() {
 				product := must(source.Stamp(b.Context(), deploy.StampOptions{Catalog: later(warm, location)}))
 				wantEqual(b, len(product.Members), 1+benchedIDs)

@@ -102,7 +102,7 @@ func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, 
 		index    int
 		location string
 	}
-	firsts := map[deploy.Ref]first{}
+	var firsts map[deploy.Ref]first
 	for _, repository := range c.repositories {
 		entries, err := repository.Entries(ctx, id)
 		if repository == c.output && errors.Is(err, fs.ErrNotExist) {
@@ -113,16 +113,20 @@ func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, 
 				return nil, err
 			}
 		}
+		if len(merged) == 0 {
+			merged, firsts = make([]deploy.Entry, 0, len(entries)), make(map[deploy.Ref]first, len(entries))
+		}
+		location := repository.Location()
 		for _, entry := range entries {
 			earlier, known := firsts[entry.Ref]
 			switch {
 			case !known:
-				firsts[entry.Ref] = first{len(merged), repository.Location()}
+				firsts[entry.Ref] = first{len(merged), location}
 				merged = append(merged, entry.Entry)
 			case merged[earlier.index].Digest == entry.Digest:
 				merged[earlier.index].Status = moreCautious(merged[earlier.index].Status, entry.Status)
 			default:
-				c.warn("%s differs between %s and %s; the first counts", entry.Ref, earlier.location, repository.Location())
+				c.warn("%s differs between %s and %s; the first counts", entry.Ref, earlier.location, location)
 			}
 		}
 	}

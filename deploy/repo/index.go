@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 
+	jsonv2 "github.com/go-json-experiment/json"
+
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
@@ -15,6 +17,8 @@ const (
 	indexVersion = 1
 	// maxIndexSize is room for some 500,000 packages.
 	maxIndexSize = 256 << 20
+	// shortestIndexLine bounds how many packages an index of some size can have.
+	shortestIndexLine = 128
 )
 
 // encodeIndex gives each package a line, so that a release is one line of a diff.
@@ -39,7 +43,8 @@ func decodeIndex(name string, content []byte) ([]Entry, error) {
 		Version  int     `json:"index_version"`
 		Packages []Entry `json:"packages"`
 	}
-	err := json.Unmarshal(content, &index)
+	index.Packages = make([]Entry, 0, min(bytes.Count(content, []byte("\n")), len(content)/shortestIndexLine))
+	err := jsonv2.Unmarshal(content, &index) // one pass, where encoding/json takes two
 	switch {
 	case index.Version > indexVersion:
 		return nil, tooNew(name, index.Version, indexVersion)

@@ -127,10 +127,10 @@ func sortEntries(entries []Entry) {
 	versions := map[string]*semver.Version{}
 	for _, entry := range entries {
 		if versions[entry.Version] == nil {
-			versions[entry.Version] = semver.MustParse(entry.Version)
+			versions[entry.Version], _ = semver.StrictNewVersion(entry.Version)
 		}
 	}
-	slices.SortStableFunc(entries, func(a, b Entry) int {
+	slices.SortFunc(entries, func(a, b Entry) int {
 		if a.ID != b.ID {
 			return strings.Compare(a.ID, b.ID)
 		}

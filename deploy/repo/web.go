@@ -58,18 +58,14 @@ func (w *webFolder) List(ctx context.Context) ([]Entry, error) {
 	if err := w.loadIndex(ctx); err != nil {
 		return nil, err
 	}
-	entries := slices.Clone(w.all)
-	sortEntries(entries)
-	return entries, nil
+	return slices.Clone(w.all), nil
 }
 
 func (w *webFolder) Entries(ctx context.Context, id string) ([]Entry, error) {
 	if err := w.loadIndex(ctx); err != nil {
 		return nil, err
 	}
-	entries := slices.Clone(w.byID[id])
-	sortEntries(entries)
-	return entries, nil
+	return slices.Clone(w.byID[id]), nil
 }
 
 func (w *webFolder) Lookup(ctx context.Context, ref deploy.Ref) (Entry, error) {
@@ -108,8 +104,11 @@ func (w *webFolder) loadIndex(ctx context.Context) error {
 		return err
 	}
 	w.byID = map[string][]Entry{}
-	for _, entry := range w.all {
-		w.byID[entry.ID] = append(w.byID[entry.ID], entry)
+	sortEntries(w.all)
+	for start, end := 0, 1; start < len(w.all); end++ {
+		if end == len(w.all) || w.all[end].ID != w.all[start].ID {
+			w.byID[w.all[start].ID], start = w.all[start:end], end
+		}
 	}
 	return nil
 }

@@ -21,7 +21,7 @@ func TestRawBinaryThatResemblesText(t *testing.T) {
 	t.Parallel()
 	for _, content := range []string{
 		":\x00\x00\x20\x01\x01", ":1", "S1\x00\x20", "@0\n\x00\x20", "@\x00\x00\x20", "q", "; \x01\x02",
-		"\xFF\xFE\x00\x20\x01", "\xEF\xBB\xBFabc", "A\x00B\x00C", "SN0001\n", "\x01\n:00000001FF\n", "<\x01",
+		"\xFF\xFE\x00\x20\x01", "\xEF\xBB\xBFabc", "A\x00B\x00C", "SN0001\n", "S1234567890", "\x01\n:00000001FF\n", "<\x01",
 	} {
 		file, err := parse(content, placed)
 		must(t, err)

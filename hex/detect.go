@@ -41,7 +41,7 @@ func detectText(text []byte) Format {
 		switch digits := countDigits(line[min(len(line), 1):]); {
 		case digits >= convincingDigits && line[0] == ':':
 			return IntelHex
-		case digits >= convincingDigits && line[0]|0x20 == 's' && line[1] <= '9':
+		case digits >= convincingDigits && line[0]|0x20 == 's' && line[1] <= '9' && hasItsCount(line[2:1+digits]):
 			return SRecord
 		case digits > 0 && line[0] == '@':
 			addresses++
@@ -58,6 +58,12 @@ func detectText(text []byte) Format {
 		}
 	}
 	return ""
+}
+
+// hasItsCount tells the digits of an S-record from those of a serial number.
+func hasItsCount(digits []byte) bool {
+	count, _ := sharedPairValues().pair(digits)
+	return len(digits) == 2*(int(count)+sRecordOverhead)
 }
 
 // leadingText decodes head, as far as it is text.

@@ -35,15 +35,19 @@ func (t *pairValues) pair(digits []byte) (value byte, ok bool) {
 // decode fills out from twice as many digits, and returns the sum of its bytes.
 func (t *pairValues) decode(out, digits []byte) (sum byte, ok bool) {
 	total, valid := uint16(0), uint16(validPair)
-	i := 0
-	for ; i+4 <= len(out); i += 4 {
-		from, to := (*[8]byte)(digits[2*i:2*i+8]), (*[4]byte)(out[i:i+4])
-		a, b := t[binary.LittleEndian.Uint16(from[0:])], t[binary.LittleEndian.Uint16(from[2:])]
-		c, d := t[binary.LittleEndian.Uint16(from[4:])], t[binary.LittleEndian.Uint16(from[6:])]
-		to[0], to[1], to[2], to[3] = byte(a), byte(b), byte(c), byte(d)
+	_ = t[0] // one check for nil, not one for each pair
+	for len(out) >= 8 && len(digits) >= 16 {
+		a, b := t[binary.LittleEndian.Uint16(digits[0:2])], t[binary.LittleEndian.Uint16(digits[2:4])]
+		c, d := t[binary.LittleEndian.Uint16(digits[4:6])], t[binary.LittleEndian.Uint16(digits[6:8])]
+		out[0], out[1], out[2], out[3] = byte(a), byte(b), byte(c), byte(d)
 		total, valid = total+a+b+c+d, valid&a&b&c&d
+		a, b = t[binary.LittleEndian.Uint16(digits[8:10])], t[binary.LittleEndian.Uint16(digits[10:12])]
+		c, d = t[binary.LittleEndian.Uint16(digits[12:14])], t[binary.LittleEndian.Uint16(digits[14:16])]
+		out[4], out[5], out[6], out[7] = byte(a), byte(b), byte(c), byte(d)
+		total, valid = total+a+b+c+d, valid&a&b&c&d
+		out, digits = out[8:], digits[16:]
 	}
-	for ; i < len(out); i++ {
+	for i := range out {
 		entry := t[binary.LittleEndian.Uint16(digits[2*i:])]
 		out[i], total, valid = byte(entry), total+entry, valid&entry
 	}
@@ -63,19 +67,19 @@ func (t *pairDigits) put(out []byte, value byte) { binary.LittleEndian.PutUint16
 
 // encode writes two digits for each byte of data, and returns the sum of the bytes.
 func (t *pairDigits) encode(out, data []byte) (sum byte) {
-	i := 0
-	for ; i+4 <= len(data); i += 4 {
-		from, to := (*[4]byte)(data[i:i+4]), (*[8]byte)(out[2*i:2*i+8])
-		a, b, c, d := from[0], from[1], from[2], from[3]
-		t.put(to[0:], a)
-		t.put(to[2:], b)
-		t.put(to[4:], c)
-		t.put(to[6:], d)
+	_ = t[0]
+	for len(data) >= 8 && len(out) >= 16 {
+		a, b, c, d := data[0], data[1], data[2], data[3]
+		binary.LittleEndian.PutUint64(out, uint64(t[a])|uint64(t[b])<<16|uint64(t[c])<<32|uint64(t[d])<<48)
 		sum += a + b + c + d
+		a, b, c, d = data[4], data[5], data[6], data[7]
+		binary.LittleEndian.PutUint64(out[8:16], uint64(t[a])|uint64(t[b])<<16|uint64(t[c])<<32|uint64(t[d])<<48)
+		sum += a + b + c + d
+		out, data = out[16:], data[8:]
 	}
-	for ; i < len(data); i++ {
-		t.put(out[2*i:], data[i])
-		sum += data[i]
+	for i, value := range data {
+		t.put(out[2*i:], value)
+		sum += value
 	}
 	return sum
 }

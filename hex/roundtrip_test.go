@@ -174,7 +174,7 @@ func TestFilesOfManyBuffers(t *testing.T) {
 }
 
 func TestCodecDoesNotAllocatePerRecord(t *testing.T) {
-	const size, buffers = 2 << 20, 1 << 20
+	const size, buffers = 4 << 20, 3 << 19
 	image := noise(t, 0, size)
 	for _, format := range []hex.Format{hex.IntelHex, hex.SRecord, hex.TIText, hex.UF2} {
 		options := hex.WriteOptions{Format: format}

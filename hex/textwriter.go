@@ -3,20 +3,30 @@ package hex
 import (
 	"io"
 	"iter"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
 )
+
+// pieceSize is how much text is written at once: enough to be worth a goroutine.
+const pieceSize = 512 << 10
 
 // textWriter collects lines and hands them on in large pieces. Lines are built
 // in the spare capacity of text and then committed, which saves copying them.
+// Spelling a piece takes about as long as writing one, so the two overlap.
 type textWriter struct {
 	to      io.Writer
 	newline string
 	digits  pairDigits
-	text    []byte
-	err     error
+	// text is being filled, while sent may be being written.
+	text, sent []byte
+	writing    errgroup.Group
+	// err is the first failure among the writes that have ended.
+	err error
 }
 
 func newTextWriter(to io.Writer, crlf bool) *textWriter {
-	w := &textWriter{to: to, newline: "\n", text: make([]byte, 0, bufferSize+longestRecord)}
+	w := &textWriter{to: to, newline: "\n", text: make([]byte, 0, pieceSize+longestRecord)}
 	if crlf {
 		w.newline = "\r\n"
 	}
@@ -25,9 +35,26 @@ func newTextWriter(to io.Writer, crlf bool) *textWriter {
 }
 
 func (w *textWriter) commit(text []byte) {
-	if w.text = text; len(text) >= bufferSize {
-		w.flush()
+	if w.text = text; len(text) >= pieceSize {
+		w.send()
+		w.text, w.sent = slices.Grow(w.sent[:0], pieceSize+longestRecord), text
 	}
+}
+
+func (w *textWriter) send() {
+	if w.err = w.writing.Wait(); w.err == nil && len(w.text) > 0 {
+		piece := w.text
+		w.writing.Go(func() error {
+			_, err := w.to.Write(piece)
+			return err
+		})
+	}
+}
+
+// close writes the rest. Nothing is being written once it returns.
+func (w *textWriter) close() error {
+	w.send()
+	return w.writing.Wait()
 }
 
 func (w *textWriter) endLine(text []byte) { w.commit(append(text, w.newline...)) }
@@ -38,13 +65,6 @@ func (w *textWriter) record(mark string, fields []byte, wantSum byte) {
 	digits := line[len(line):][:2*len(fields)+2]
 	w.digits.put(digits[2*len(fields):], wantSum-w.digits.encode(digits, fields))
 	w.endLine(line[:len(line)+len(digits)])
-}
-
-func (w *textWriter) flush() {
-	if w.err == nil && len(w.text) > 0 {
-		_, w.err = w.to.Write(w.text)
-	}
-	w.text = w.text[:0]
 }
 
 // series cuts the data into records of length bytes, shorter only before a gap

@@ -46,7 +46,8 @@ func (o WriteOptions) FillByte() byte {
 }
 
 // Write streams image to w. What the format cannot hold is refused before
-// anything is written, except for what Omissions lists.
+// anything is written, except for what Omissions lists. w may be called from
+// another goroutine, but one call at a time and never after Write returns.
 func Write(w io.Writer, image *Image, options WriteOptions) error {
 	if options.Format != ELF && options.Format.HasAddresses() && image.Bounds().End > end32 {
 		return problem.BadInput("address-overflow", "the data at %v reaches past 4 GiB, where the addresses of %s end",
@@ -96,8 +97,7 @@ func writeText(w io.Writer, image *Image, options WriteOptions) error {
 	default:
 		writeTIText(out, image, length)
 	}
-	out.flush()
-	return out.err
+	return out.close()
 }
 
 // Extent is the addresses that a file written with these options gives values

@@ -35,12 +35,7 @@ func (c *Chain) Open(ctx context.Context, ref deploy.Ref, digest deploy.Digest) 
 		case manifest.Digest != digest:
 			obstacles = append(obstacles, checkManifest(folder.Path(place), manifest, ref, digest))
 		default:
-			pkg, err := openChecked(folder.Path(place), ref, digest)
-			if err != nil {
-				return nil, "", err
-			}
-			status, err := c.Status(ctx, ref, digest)
-			return pkg, status, err
+			return c.openLocal(ctx, folder.Path(place), ref, digest)
 		}
 	}
 	if !c.cache.has(digest) || c.needsRepair(digest) {
@@ -54,6 +49,20 @@ func (c *Chain) Open(ctx context.Context, ref deploy.Ref, digest deploy.Digest) 
 	}
 	pkg, err := c.cache.open(ref, digest)
 	return pkg, status, err
+}
+
+// openLocal borrows a missing signature from a later repository, since stamping
+// a release again gives an unsigned twin of it in the output folder.
+func (c *Chain) openLocal(ctx context.Context, folder string, ref deploy.Ref, digest deploy.Digest) (*deploy.Package, deploy.Status, error) {
+	pkg, err := openChecked(folder, ref, digest)
+	if err != nil {
+		return nil, "", err
+	}
+	latest, err := c.ask(ctx, ref, digest, pkg.Signature() == nil)
+	if latest.signature != nil {
+		pkg = pkg.WithSignature(latest.signature)
+	}
+	return pkg, latest.status, err
 }
 
 // download tries each server. The obstacles met explain a failure.

@@ -117,3 +117,12 @@ func TestOutputFolderNeedNotExist(t *testing.T) {
 	chain := must(NewChain(filepath.Join(t.TempDir(), "dist"), nil))
 	wantEqual(t, len(must(chain.Entries(t.Context(), "app"))), 0)
 }
+
+func TestUnsignedTwinDoesNotHideTheSignature(t *testing.T) {
+	t.Parallel()
+	key := must(GenerateKey())
+	output, _ := release(t, nil)
+	shared, _ := release(t, key)
+	product := must(find(t, newChain(t, output.root, shared.root), "product", ""))
+	wantEqual(t, must(must(ReadTrust(key.PublicKey())).Check(product.Root)), key.ID())
+}

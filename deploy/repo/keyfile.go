@@ -43,7 +43,7 @@ func keyLines(content []byte) ([]keyLine, error) {
 	for i, line := range strings.Split(unified, "\n") {
 		text := strings.Trim(line, " \t\u00a0\ufeff")
 		switch {
-		case text == "", strings.HasPrefix(text, untrustedComment), strings.HasPrefix(text, "#"):
+		case text == "", strings.HasPrefix(strings.Join(strings.Fields(text), " "), untrustedComment), strings.HasPrefix(text, "#"):
 			continue
 		case strings.HasPrefix(line, trustedComment):
 			text = line // signed to the last space

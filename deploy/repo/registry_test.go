@@ -86,7 +86,9 @@ func TestPublisherThatDiedKeepsItsClaim(t *testing.T) {
 	check(r.writeNote(t.Context(), claimPrefix(pkg.Ref())+string(must(pkg.Digest())), nil))
 	check(r.writeNote(t.Context(), "someone-elses", nil))
 	wantList(t, names(must(r.List(t.Context()))))
+	check(r.writeNote(t.Context(), statusTag(must(pkg.Digest())), []byte(deploy.Testing)))
 	wantEqual(t, publish(t, r, pkg).Outcome, Created)
+	wantEqual(t, must(r.Lookup(t.Context(), pkg.Ref())).Status, deploy.Stable)
 
 	newer := recipe{id: "app", version: "2.0.0"}.build(t)
 	rival := claimPrefix(newer.Ref()) + strings.Repeat("0", 64)

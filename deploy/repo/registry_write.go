@@ -81,10 +81,12 @@ func (r *registry) create(ctx context.Context, pkg *deploy.Package, manifest *de
 	if err := r.claim(ctx, manifest, image); err != nil {
 		return err
 	}
-	if status != deploy.Stable {
-		if err := r.writeNote(ctx, statusTag(manifest.Digest), []byte(status)); err != nil {
-			return err
-		}
+	leftOver, err := r.readNote(ctx, statusTag(manifest.Digest)) // by a publisher that died
+	if err == nil && (status != deploy.Stable || leftOver != nil) {
+		err = r.writeNote(ctx, statusTag(manifest.Digest), []byte(status))
+	}
+	if err != nil {
+		return err
 	}
 	return r.pushManifest(ctx, packageTag(manifest.Ref), image)
 }

@@ -3,10 +3,13 @@ package supply
 import (
 	"regexp"
 	"strings"
+	"sync"
 
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/ledger"
 )
+
+var comparedBytes = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?i)(expected|found)( [0-9A-F]{2}\b)+`) })
 
 // concealed is an error with other words. Its code and hint are the cause's.
 type concealed struct {
@@ -28,7 +31,7 @@ func (s *Supply) Conceal(err error, values Values) error {
 		for _, column := range table.columns {
 			if value := values.ByName[column.name]; column.secret && value != "" {
 				message = strings.ReplaceAll(message, value, ledger.Hidden)
-				message = regexp.MustCompile(`\b[0-9A-F]{2}( [0-9A-F]{2})*([ ,;)…]|$)`).ReplaceAllString(message, "(hidden)$2")
+				message = comparedBytes().ReplaceAllString(message, "$1 (hidden)")
 			}
 		}
 	}

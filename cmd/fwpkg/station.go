@@ -1,0 +1,209 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/fwpkg/fwpkg/internal/ledger"
+	"github.com/fwpkg/fwpkg/internal/station"
+	"github.com/fwpkg/fwpkg/internal/station/page"
+	"github.com/fwpkg/fwpkg/internal/station/terminal"
+)
+
+var _ = register(stationCommand)
+
+func stationCommand() *command {
+	return &command{
+		name: "station", group: groupFactory,
+		summary:   "flash units in parallel on a production line, each with values of its own",
+		arguments: "[PACKAGE]", maxArguments: 1,
+		description: `Each slot waits for a unit, gives it values that no other unit has, flashes and
+verifies it, and shows the verdict until the next unit, in the terminal and on
+a page. Every attempt goes into a ledger, which 'fwpkg units' reads.
+
+A pattern may have {n}, {n:06} or {n:06X} for a counter; {yyyy} {yy} {mm} {dd}
+{ww} {ddd} {time} {utc} for the time; {chip} for the chip's unique ID; and
+{label}. The keys of a --config file are the names of these flags.`,
+		examples: []string{
+			"fwpkg station --port sim --port sim --serial 'SN{n:06}'",
+			"fwpkg station product.fwpkg --slot A=usb:1-2.1 --slot B=usb:1-2.2 --serial 'SN{yy}{ww}-{n:05}'",
+			"fwpkg station product.fwpkg --slot A=COM3 --csv keys.csv --secret key --once",
+			"fwpkg station --config line1.json --operator 'late shift'",
+		},
+		flags: slices.Concat(stationFlags(), packageFlags()),
+		run:   runStation,
+	}
+}
+
+func stationFlags() []cli.Flag {
+	return append([]cli.Flag{
+		&cli.StringFlag{Name: "config", Usage: "take settings from this JSON `FILE`; flags overrule it"},
+		&cli.StringSliceFlag{Name: "slot", Usage: "add a slot, or one more chip's port to it, as `NAME=[TARGET=]PORT`"},
+		&cli.StringSliceFlag{Name: "port", Aliases: []string{"p"}, Usage: "add a numbered slot on this `PORT`"},
+		&cli.BoolFlag{Name: "once", Usage: "flash each slot one time, with no page; succeed only if all pass"},
+		&cli.StringFlag{Name: "trigger", Usage: "start a unit on this `EVENT`: auto (default), appear, answer or key"},
+		&cli.StringFlag{Name: "serial", Usage: "make ${unit.serial} from this `PATTERN`"},
+		&cli.StringSliceFlag{Name: "unit", Usage: "make another value, as `NAME=PATTERN`"},
+		&cli.StringSliceFlag{Name: "start", Usage: "count from `[NAME=]NUMBER` (default: 1)"},
+		&cli.StringSliceFlag{Name: "end", Usage: "stop after `[NAME=]NUMBER`"},
+		&cli.StringSliceFlag{Name: "csv", Usage: "give each unit a row of this `FILE`"},
+		&cli.StringSliceFlag{Name: "secret", Usage: "keep this `COLUMN` out of the ledger, the page and all output"},
+		&cli.StringSliceFlag{Name: "shared", Usage: "let units have the value of this `NAME` in common"},
+		&cli.StringFlag{Name: "label", Usage: "start each unit by scanning a label that matches this `REGEXP`"},
+		&cli.BoolFlag{Name: "no-unit-fields", Usage: "flash the firmware and give no values yet"},
+		&cli.BoolFlag{Name: "only-unit-fields", Usage: "give values to a board that has the firmware, and change nothing else"},
+		&cli.BoolFlag{Name: "ignore-chip-ids", Usage: "never recognise a chip by its ID, as clones share theirs"},
+		ledgerFlag(),
+		&cli.StringFlag{Name: "station", Usage: "record this `NAME` for the station (default: the computer's)"},
+		&cli.StringFlag{Name: "operator", Usage: "record this `NAME` for the operator (default: the user's)"},
+		&cli.StringFlag{Name: "listen", Usage: "serve the page on this `ADDRESS` (default: " + page.DefaultAddress + ")"},
+		&cli.StringFlag{Name: "token", Usage: "make the page ask for this `TOKEN`, as it must off loopback (or " + page.TokenVariable + ")"},
+		&cli.BoolFlag{Name: "no-page", Usage: "serve no page"},
+		&cli.DurationFlag{Name: "settle", Value: station.DefaultSettle, Usage: "take a slot that was empty for this `TIME` to hold another board"},
+		&cli.DurationFlag{Name: "timeout", Value: station.DefaultTimeout, Usage: "fail a unit after this `TIME`"},
+		&cli.BoolFlag{Name: "keep-unwritten", Usage: "keep the other bytes of the sectors that are erased"},
+		&cli.StringSliceFlag{Name: "allow", Usage: "allow writing this guarded `MEMORY`: option-bytes or otp"},
+		boardFlag(),
+	}, serialFlags()...)
+}
+
+func runStation(ctx context.Context, call *call) (result, error) {
+	argument, err := call.applyStationConfig()
+	if err != nil {
+		return nil, err
+	}
+	setup, err := call.stationSetup(ctx, argument)
+	if err != nil {
+		return nil, err
+	}
+	var server *page.Server
+	var labels []string
+	if call.Bool("once") {
+		labels, err = readLabels(setup)
+	} else if !call.Bool("no-page") {
+		if server, err = page.Listen(call.String("listen"), call.flagOrVariable("token", page.TokenVariable)); err == nil {
+			defer server.Close()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	if setup.Ledger, err = call.openStationLedger(ctx, setup.Slots); err != nil {
+		return nil, err
+	}
+	defer setup.Ledger.Close()
+	isFullScreen := !call.Bool("once") && !call.json && !call.quiet && takesControlCodes(call.stdout) && takesControlCodes(call.stderr)
+	setup.Report = call.reportVerdicts(isFullScreen)
+	line, err := station.New(ctx, setup)
+	if err != nil {
+		return nil, err
+	}
+	defer line.Close()
+	summary := stationResult{Package: setup.Product.Package, Ledger: setup.Ledger.Name()}
+	if call.Bool("once") {
+		summary.Units, err = line.RunOnce(ctx, labels)
+	} else {
+		err = call.attend(ctx, line, server, isFullScreen)
+	}
+	summary.Tally = line.View().Tally
+	return summary, err
+}
+
+// readLabels takes a line of standard input for each slot, if units have labels.
+func readLabels(setup station.Setup) (labels []string, err error) {
+	if setup.Trigger != station.OnScan {
+		return nil, nil
+	}
+	for lines := bufio.NewScanner(os.Stdin); len(labels) < len(setup.Slots); {
+		if !lines.Scan() {
+			return nil, usageError("there is no label for slot %s", setup.Slots[len(labels)].Name).
+				WithHint("with --once and --label, standard input has one label a line, in the order of the slots")
+		}
+		if label := strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff")); label != "" {
+			if err := setup.Supply.CheckLabel(label); err != nil {
+				return nil, err
+			}
+			labels = append(labels, label)
+		}
+	}
+	return labels, nil
+}
+
+// reportVerdicts prints a line for each unit as it ends, unless the screen or
+// the final result shows it.
+func (c *call) reportVerdicts(isFullScreen bool) func(station.Verdict) {
+	var turn sync.Mutex
+	return func(verdict station.Verdict) {
+		turn.Lock()
+		defer turn.Unlock()
+		if isFullScreen {
+			return
+		}
+		c.warn(verdict.Warnings...)
+		if c.Bool("once") {
+			return
+		} else if c.json {
+			c.notef("%s", terminal.VerdictLine(verdict))
+			return
+		}
+		out := &printer{bufio.NewWriter(c.stdout)}
+		out.linef("%s", terminal.VerdictLine(verdict))
+		_ = out.out.Flush() // the ledger has the record
+	}
+}
+
+// attend runs the station with its views, which outlive it so as to show why it ended.
+func (c *call) attend(ctx context.Context, line *station.Station, server *page.Server, isFullScreen bool) error {
+	viewing, endViews := context.WithCancel(context.WithoutCancel(ctx))
+	var views sync.WaitGroup
+	defer views.Wait()
+	defer endViews()
+	pageURL := ""
+	if server != nil {
+		pageURL = server.URL()
+		c.notef("the operator's page is at %s", pageURL)
+		views.Go(func() { server.Serve(viewing, line) })
+	}
+	c.notef("%s ready for %s %s; Ctrl-C stops the station", count(len(line.Slots), "slot"), line.Product.Name, line.Product.Version)
+	answers := terminal.Listen(viewing, os.Stdin, line)
+	if isFullScreen {
+		views.Go(func() { terminal.Show(viewing, c.stdout, line, pageURL, answers) })
+	} else {
+		views.Go(func() { c.noteAnswers(viewing, answers) })
+	}
+	return line.Run(ctx)
+}
+
+func (c *call) noteAnswers(ctx context.Context, answers <-chan terminal.Answer) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case answer := <-answers:
+			if answer.Text != "" {
+				c.notef("%s", answer.Text)
+			}
+		}
+	}
+}
+
+type stationResult struct {
+	Package ledger.Package `json:"package"`
+	Ledger  string         `json:"ledger"`
+	ledger.Tally
+	// Units is left out by a station that keeps running: its units are in the ledger.
+	Units []station.Verdict `json:"units,omitempty"`
+}
+
+func (r stationResult) render(out *printer) {
+	for _, verdict := range r.Units {
+		out.linef("%s", terminal.VerdictLine(verdict))
+	}
+	out.linef("%s", terminal.TallyLine(r.Tally))
+}

@@ -1,0 +1,163 @@
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/ledger"
+)
+
+const (
+	ledgerVariable = "FWPKG_LEDGER"
+	// listedAttempts is what fits on a screen above the figures.
+	listedAttempts = 15
+)
+
+var _ = register(unitsCommand)
+
+func ledgerFlag() cli.Flag {
+	return &cli.StringFlag{Name: "ledger", Usage: "keep the records in this `LEDGER`: a SQLite file or postgres://… (or " + ledgerVariable + ")"}
+}
+
+func unitsCommand() *command {
+	return &command{
+		name: "units", group: groupFactory,
+		summary:   "find a unit in a station's ledger, report yield and cycle time, or export",
+		arguments: "[VALUE]", maxArguments: 1,
+		description: `VALUE is a unit's serial number, any other of its values, or its chip's ID.
+Without one, the newest attempts are listed above the figures for all of them.
+--json and --csv have every attempt that the flags choose.`,
+		examples: []string{
+			"fwpkg units",
+			"fwpkg units SN000042 --ledger line1.db",
+			"fwpkg units --since 8h --outcome fail",
+			"fwpkg units --since 2026-03-01 --until 2026-03-31 -o march.csv",
+		},
+		flags: []cli.Flag{
+			ledgerFlag(),
+			&cli.StringFlag{Name: "since", Usage: "choose attempts from this `TIME` on: a date, a date and time, or an age such as 8h or 7d"},
+			&cli.StringFlag{Name: "until", Usage: "choose attempts up to this `TIME`; a date includes that day"},
+			&cli.StringFlag{Name: "outcome", Usage: "choose attempts with this `OUTCOME`: pass, fail, interrupted or running"},
+			&cli.StringFlag{Name: "station", Usage: "choose the attempts of the station with this `NAME`"},
+			&cli.StringFlag{Name: "slot", Usage: "choose the attempts of the slot with this `NAME`"},
+			&cli.StringFlag{Name: "package", Usage: "choose the attempts with the package of this `ID`"},
+			&cli.IntFlag{Name: "last", Usage: "choose only the newest `COUNT`"},
+			&cli.BoolFlag{Name: "csv", Usage: "print CSV"},
+			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write CSV to `FILE`"},
+		},
+		run: runUnits,
+	}
+}
+
+func runUnits(ctx context.Context, call *call) (result, error) {
+	filter, err := call.unitsFilter()
+	if err != nil {
+		return nil, err
+	}
+	records, err := call.openLedgerToRead(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer records.Close()
+	found := unitsResult{Ledger: records.Name(), Attempts: []ledger.Attempt{}, isSearch: filter.Find != ""}
+	if found.Summary, err = records.Summarise(ctx, filter); err != nil {
+		return nil, err
+	}
+	if found.isSearch && found.Summary.Attempts == 0 {
+		return nil, problem.Refused("no-such-unit", "%s has no unit with %q", records.Name(), filter.Find).
+			WithHint("give a whole value or chip ID, and check --ledger and the other flags")
+	}
+	if call.IsSet("output") {
+		return found, call.exportUnits(ctx, records, filter)
+	}
+	if call.Bool("csv") {
+		return nil, records.WriteCSV(ctx, call.stdout, filter)
+	}
+	if !call.json && !found.isSearch && filter.Last == 0 {
+		filter.Last = listedAttempts
+	}
+	return found, records.Attempts(ctx, filter, func(attempt ledger.Attempt) error {
+		found.Attempts = append(found.Attempts, attempt)
+		return nil
+	})
+}
+
+func (c *call) exportUnits(ctx context.Context, records *ledger.Ledger, filter ledger.Filter) error {
+	path := c.String("output")
+	output, _ := os.Stat(path)
+	if source, err := os.Stat(records.Name()); err == nil && output != nil && os.SameFile(source, output) {
+		return usageError("%s is the ledger itself", path).WithHint("export to another name, such as units.csv")
+	}
+	if strings.HasSuffix(strings.ToLower(path), ".json") {
+		return usageError("-o writes CSV, and %s is named like JSON", path).WithHint("use --json > %s", path)
+	}
+	err := atomicfile.Write(path, 0o666, func(w io.Writer) error { return records.WriteCSV(ctx, w, filter) })
+	if err == nil {
+		c.notef("wrote %s", path)
+	}
+	return err
+}
+
+func (c *call) openLedgerToRead(ctx context.Context) (*ledger.Ledger, error) {
+	location := c.flagOrVariable("ledger", ledgerVariable)
+	if location == "" {
+		var err error
+		if location, err = ledger.FindDefault(); err != nil {
+			return nil, err
+		}
+		c.notef("reading %s", location)
+	}
+	return ledger.Open(ctx, location, ledger.Options{})
+}
+
+func (c *call) unitsFilter() (filter ledger.Filter, err error) {
+	filter = ledger.Filter{
+		Find: strings.TrimSpace(c.Args().First()), Station: c.String("station"), Slot: c.String("slot"), Package: c.String("package"),
+		Last: c.Int("last"),
+	}
+	filter.Outcome, err = choice(c, "outcome", ledger.Pass, ledger.Fail, ledger.Interrupted, ledger.Running)
+	switch {
+	case c.json && c.Bool("csv") && !c.IsSet("output"):
+		return filter, usageError("--csv and --json cannot both be printed").WithHint("keep one, or write the CSV with -o FILE")
+	case err != nil:
+		return filter, err
+	case c.IsSet("last") && filter.Last < 1:
+		return filter, usageError("--last %d chooses nothing", filter.Last).WithHint("give a count of 1 or more")
+	}
+	if filter.Since, err = c.moment("since", 0); err == nil {
+		filter.Until, err = c.moment("until", 1)
+	}
+	return filter, err
+}
+
+// moment reads a local time or an age. A bare date is moved on by some days.
+func (c *call) moment(flag string, daysAfterDate int) (time.Time, error) {
+	text := c.String(flag)
+	if text == "" {
+		return time.Time{}, nil
+	}
+	if date, err := time.ParseInLocation(time.DateOnly, text, time.Local); err == nil {
+		return date.AddDate(0, 0, daysAfterDate), nil
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04"} {
+		if at, err := time.ParseInLocation(layout, strings.Replace(text, " ", "T", 1), time.Local); err == nil {
+			return at, nil
+		}
+	}
+	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
+		return time.Now().AddDate(0, 0, -int(days)), nil
+	}
+	if age, err := time.ParseDuration(text); err == nil && age >= 0 {
+		return time.Now().Add(-age), nil
+	}
+	return time.Time{}, usageError("--%s %s is not a time", flag, text).WithHint("write 2026-03-31, '2026-03-31 14:00', 8h or 7d")
+}
+

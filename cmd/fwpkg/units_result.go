@@ -1,0 +1,103 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fwpkg/fwpkg/internal/ledger"
+	"github.com/fwpkg/fwpkg/internal/station"
+	"github.com/fwpkg/fwpkg/internal/station/terminal"
+)
+
+type unitsResult struct {
+	Ledger   string           `json:"ledger"`
+	Summary  ledger.Summary   `json:"summary"`
+	Attempts []ledger.Attempt `json:"attempts"`
+	isSearch bool
+}
+
+func (r unitsResult) render(out *printer) {
+	if r.isSearch {
+		for _, attempt := range r.Attempts {
+			renderAttempt(out, attempt)
+		}
+		return
+	}
+	if len(r.Attempts) > 0 {
+		rows := [][]string{{"STARTED", "STATION", "SLOT", "UNIT", "OUTCOME", "TOOK", "CAUSE"}}
+		for _, a := range r.Attempts {
+			rows = append(rows, []string{a.Started.Local().Format(time.DateTime), a.Station, a.Slot, station.UnitName(a), outcomeOf(a), tookMS(a.DurationMS), a.Code})
+		}
+		out.table("", rows)
+		out.linef("")
+	}
+	renderSummary(out, r.Summary)
+}
+
+func outcomeOf(a ledger.Attempt) string {
+	text := string(a.Outcome)
+	if a.Outcome == ledger.Pass && !a.Verified {
+		text += " (not verified)"
+	}
+	if a.Simulated {
+		text += " (simulated)"
+	}
+	return text
+}
+
+func renderAttempt(out *printer, a ledger.Attempt) {
+	out.linef("%s  %s", a.Started.Local().Format(time.DateTime), outcomeOf(a))
+	rows := [][]string{
+		{"station", fmt.Sprintf("%s, slot %s, operator %s", a.Station, a.Slot, a.Operator)},
+		{"package", fmt.Sprintf("%s %s (%s) %s", a.Package.ID, a.Package.Version, a.Package.Variant, a.Package.Digest)},
+	}
+	for _, chip := range a.Chips {
+		rows = append(rows, []string{"chip " + chip.Target, chip.Name + " " + chip.ID})
+	}
+	for _, name := range slices.Sorted(maps.Keys(a.Values)) {
+		rows = append(rows, []string{"unit." + name, a.Values[name]})
+	}
+	if a.DurationMS > 0 {
+		rows = append(rows, []string{"took", tookMS(a.DurationMS) + "  " + phaseList(a.PhasesMS)})
+	}
+	if a.Message != "" {
+		rows = append(rows, []string{"cause", a.Message})
+	}
+	out.table("  ", rows)
+}
+
+func renderSummary(out *printer, s ledger.Summary) {
+	rows := [][]string{{count(s.Attempts, "attempt"), terminal.TallyLine(s.Tally)}}
+	if s.Units > 0 {
+		rows = append(rows, []string{count(s.Units, "unit"), fmt.Sprintf("first-pass yield %.1f%%", float64(int(1000*s.FirstPassYield))/10)})
+	}
+	if s.Passed > 0 {
+		rows = append(rows,
+			[]string{"cycle time", fmt.Sprintf("median %s, 95%% within %s, longest %s", tookMS(s.Cycle.Median), tookMS(s.Cycle.P95), tookMS(s.Cycle.Max))},
+			[]string{"mean phases", phaseList(s.PhasesMS)})
+	}
+	for _, code := range slices.Sorted(maps.Keys(s.Failures)) {
+		rows = append(rows, []string{code, count(s.Failures[code], "failure")})
+	}
+	for _, slot := range slices.Sorted(maps.Keys(s.Slots)) {
+		if s.Slots[slot].Failed > 0 {
+			rows = append(rows, []string{"slot " + slot, terminal.TallyLine(s.Slots[slot])})
+		}
+	}
+	out.table("", rows)
+}
+
+// phaseList has the longest phase first.
+func phaseList(phasesMS map[string]int64) string {
+	phases := slices.Sorted(maps.Keys(phasesMS))
+	slices.SortStableFunc(phases, func(a, b string) int { return int(phasesMS[b] - phasesMS[a]) })
+	for i, phase := range phases {
+		phases[i] += " " + tookMS(phasesMS[phase])
+	}
+	return strings.Join(phases, ", ")
+}
+
+func tookMS(milliseconds int64) string { return fmt.Sprintf("%.2f s", float64(milliseconds)/1000) }

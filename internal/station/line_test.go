@@ -1,0 +1,266 @@
+package station
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/sim"
+	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/base/usbrig"
+	"github.com/fwpkg/fwpkg/internal/ledger"
+	"github.com/fwpkg/fwpkg/internal/ledger/ledgertest"
+	"github.com/fwpkg/fwpkg/internal/station/stationtest"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// These tests run the real command, with the real drivers.
+
+func attemptsIn(t testing.TB, location string, filter ledger.Filter) (all []ledger.Attempt) {
+	t.Helper()
+	records, err := ledger.Open(t.Context(), location, ledger.Options{})
+	check(t, err)
+	defer records.Close()
+	check(t, records.Attempts(t.Context(), filter, func(a ledger.Attempt) error { all = append(all, a); return nil }))
+	return all
+}
+
+// flatOut is a station on blinky whose simulated units follow each other without a pause.
+func flatOut(t testing.TB, more ...string) []string {
+	return append([]string{stationtest.Blinky(t), "--serial", "SN{n:06}", "--settle", "0", "--port", "sim"}, more...)
+}
+
+func TestKilledStationNeverRepeatsAValue(t *testing.T) {
+	t.Parallel()
+	const seed, slots = 6, 4
+	random, folder := rand.New(rand.NewPCG(seed, seed)), t.TempDir()
+	location := filepath.Join(folder, "line.db")
+	chips := []string{"0.chip", "1.chip", "2.chip", "3.chip"}
+	kills := stationtest.Size(50, 8)
+	for kill := range kills {
+		// The chips outlive the station. Some are new, and some come back in another slot.
+		args := flatOut(t, "--ledger", location, "--no-page", "--slot", "stuck=sim,pause")
+		for range random.IntN(slots + 1) {
+			chips = append(chips, fmt.Sprintf("%d.chip", len(chips)))
+		}
+		for slot, pick := range random.Perm(min(len(chips), slots+2))[:slots] {
+			args = append(args, "--slot", fmt.Sprintf("%c=sim:%s,paced", 'A'+slot, chips[len(chips)-1-pick]))
+		}
+		if random.IntN(3) == 0 {
+			args = append(args, "--ignore-chip-ids")
+		}
+		line := stationtest.Start(t, folder, args...)
+		if kill%10 != 0 { // or it may die while it opens the ledger
+			line.AwaitReady()
+		}
+		time.Sleep(time.Duration(random.IntN(map[bool]int{true: 60, false: 600}[kill%10 == 0])) * time.Millisecond)
+		if kill == kills-1 {
+			line.Await("an attempt that reads as running", func() bool {
+				return len(attemptsIn(t, location, ledger.Filter{Outcome: ledger.Running, Slot: "stuck"})) == 1
+			})
+			line.Await("a chip with a value", func() bool {
+				return len(attemptsIn(t, location, ledger.Filter{Outcome: ledger.Pass, Slot: "A"})) > 0
+			})
+		}
+		line.Kill()
+		if line.ProcessState.Exited() && strings.Contains(line.Said(), "error") {
+			t.Fatalf("start %d failed:\n%s", kill, line.Said())
+		}
+	}
+	holders, tally := checkRecords(t, attemptsIn(t, location, ledger.Filter{}))
+	withValue := checkChips(t, folder, holders)
+	t.Logf("%d kills: %+v; %d of %d chips hold a value", kills, tally, withValue, len(chips))
+	if tally.Running > 0 || tally.Interrupted == 0 || tally.Failed > 0 || withValue == 0 {
+		t.Errorf("the ledger has %+v, and %d chips hold a value", tally, withValue)
+	}
+}
+
+// checkRecords returns the chip ID that each serial was given to, empty if none was read.
+func checkRecords(t *testing.T, attempts []ledger.Attempt) (holders map[string]string, tally ledger.Tally) {
+	holders = map[string]string{}
+	for _, a := range attempts {
+		tally.Count(a.Outcome)
+		serial := a.Values["serial"]
+		if earlier, isRepeat := holders[serial]; isRepeat && serial != "" && (earlier == "" || earlier != a.ChipID()) {
+			t.Errorf("%s was given to %q and to %q", serial, earlier, a.ChipID())
+		}
+		holders[serial] = a.ChipID()
+	}
+	return holders, tally
+}
+
+// checkChips looks into the chips as a debug probe would, and counts those with a value.
+func checkChips(t *testing.T, folder string, holders map[string]string) int {
+	board, err := boards.Find("stm32f103xb")
+	check(t, err)
+	files, _ := filepath.Glob(filepath.Join(folder, "*.chip"))
+	seen := map[string]string{}
+	for _, file := range files {
+		chip, err := sim.New(board, sim.Options{StateFile: file})
+		check(t, err)
+		held := chip.Peek(region.Flash, region.Span(stationtest.SerialAddress, uint64(len("SN000000"))))
+		check(t, chip.Close())
+		if bytes.Contains(held, []byte{0xFF}) {
+			continue // blank, or killed in the middle of a word
+		}
+		if other := seen[string(held)]; other != "" {
+			t.Errorf("%s is on %s and on %s", held, other, file)
+		}
+		seen[string(held)] = file
+		if id, isRecorded := holders[string(held)]; !isRecorded || id != "" && id != chip.UniqueID() {
+			t.Errorf("%s holds %s, which the ledger gives to %q (recorded: %v)", file, held, id, isRecorded)
+		}
+	}
+	return len(seen)
+}
+
+func TestFourStationsShareSerialsAcrossARestart(t *testing.T) {
+	t.Parallel()
+	server := ledgertest.Start(t)
+	location, total := server.NewDatabase(t), stationtest.Size(10_000, 300)
+	var lines []*stationtest.Process
+	for i := range 4 {
+		args := flatOut(t, "--port", "sim", "--no-page", "--ledger", location, "--end", fmt.Sprint(total), "--station", fmt.Sprint("line-", i))
+		lines = append(lines, stationtest.Start(t, t.TempDir(), args...))
+	}
+	passed := func() (serials []string) {
+		for _, line := range lines {
+			serials = append(serials, line.Passed()...)
+		}
+		return serials
+	}
+	for _, line := range lines {
+		line.AwaitReady()
+	}
+	lines[0].Await("a third of the units", func() bool { return len(passed()) >= total/3 })
+	server.Crash()
+	before := len(passed())
+	server.Resume(t)
+	for _, line := range lines {
+		if code := line.ExitCode(); code != 1 || !strings.Contains(line.Said(), "used up") || strings.Contains(line.Said(), ledgertest.Password) {
+			t.Errorf("exit status %d after:\n%s", code, line.Said())
+		}
+	}
+	reported := passed()
+	slices.Sort(reported)
+	holders, tally := checkRecords(t, attemptsIn(t, location, ledger.Filter{Outcome: ledger.Pass}))
+	t.Logf("%d units before the restart, %d in all", before, len(reported))
+	if distinct := len(slices.Compact(slices.Clone(reported))); distinct != total || len(reported) != total || tally.Passed != total || len(holders) != total {
+		t.Errorf("%d passes with %d serials, and the ledger has %d with %d; want %d of each", len(reported), distinct, tally.Passed, len(holders), total)
+	}
+}
+
+func TestHungAndUnpluggedSlotsDelayNoOther(t *testing.T) {
+	t.Parallel()
+	folder := t.TempDir()
+	line := stationtest.Start(t, folder, flatOut(t, "--ledger", "line.db", "--no-page",
+		"--slot", "stuck=sim,pause", "--slot", "gone=sim:gone.chip,unplug", "--slot", "absent="+filepath.Join(folder, "no-such-port"))...)
+	outcomesOf := func(slot string) (outcomes string) {
+		for _, a := range attemptsIn(t, filepath.Join(folder, "line.db"), ledger.Filter{Slot: slot}) {
+			outcomes += string(a.Outcome)
+		}
+		return outcomes
+	}
+	line.AwaitReady()
+	line.Await("the faults", func() bool { return outcomesOf("stuck") == "running" && outcomesOf("gone") == "fail" })
+	goal := len(line.Passed()) + 50
+	line.Await("50 more units", func() bool { return len(line.Passed()) >= goal })
+	if got := outcomesOf("stuck") + " " + outcomesOf("gone") + " " + outcomesOf("absent"); got != "running fail " {
+		t.Errorf("the faulty slots have %q", got)
+	}
+}
+
+func TestMemoryIsFlat(t *testing.T) {
+	t.Parallel()
+	testenv.Linux(t)
+	total := stationtest.Size(10_000, 500)
+	line := stationtest.Start(t, t.TempDir(), flatOut(t, "--port", "sim", "--ledger", "line.db", "--listen", "0")...)
+	resident := regexp.MustCompile(`RssAnon:\s*(\d+) kB`)
+	// The collector makes memory rise and fall, so the medians of two stretches are compared.
+	medianKiB := func(from, to int) int {
+		var samples []int
+		line.Await("units", func() bool { return len(line.Passed()) >= from })
+		line.Await("units", func() bool {
+			status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", line.Process.Pid))
+			check(t, err)
+			sample, _ := strconv.Atoi(string(resident.FindSubmatch(status)[1]))
+			samples = append(samples, sample)
+			return len(line.Passed()) >= to
+		})
+		slices.Sort(samples)
+		return samples[len(samples)/2]
+	}
+	early, late := medianKiB(total*2/10, total*3/10), medianKiB(total*9/10, total)
+	t.Logf("%d KiB after %d units, %d KiB after %d", early, total*3/10, late, total)
+	if allowedKiB := 4 << 10; late > early+allowedKiB {
+		t.Errorf("memory grew from %d KiB to %d KiB", early, late)
+	}
+}
+
+// writeProduct makes a source for random firmware with a serial number behind
+// it, and then a CRC-32 over both.
+func writeProduct(t testing.TB, folder, board string, size int) (source string, firmware []byte) {
+	firmware = make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(firmware)
+	check(t, os.WriteFile(filepath.Join(folder, "app.bin"), firmware, 0o644))
+	source = filepath.Join(folder, "fwpkg.json")
+	check(t, os.WriteFile(source, fmt.Appendf(nil, `{
+		"id": "app", "name": "App", "description": "Test", "version": "1.0.0", "variant": "release", "board": %q,
+		"artifacts": [{"file": "app.hex", "source": "app.bin", "address": "0x08000000",
+			"regions": {"app": {"start": "0x08000000", "length": %d}, "serial": {"start": %d, "length": 16}, "crc": {"start": %d, "length": 4}},
+			"traceability": {
+				"serial": {"format": "string", "value": "${unit.serial}", "region": "serial"},
+				"crc": {"format": "crc32", "over": ["app", "serial"], "region": "crc"}}}]}`,
+		board, size, 0x08000000+size, 0x08000010+size), 0o644))
+	return source, firmware
+}
+
+func TestFourDFUDevices(t *testing.T) {
+	t.Parallel()
+	testenv.Linux(t)
+	testenv.Tool(t, "umockdev-run")
+	folder := t.TempDir()
+	source, firmware := writeProduct(t, folder, "stm32f407xg", 5000)
+	args := []string{"--device", "f407", "--count", "4", "--static", "--no-pacing", "--dump", "flash.bin", "--",
+		testenv.Binary(t), "station", source, "--once", "--serial", "SN{n:06}", "--ledger", "line.db"}
+	for i := 1; i <= 4; i++ {
+		args = append(args, "--slot", fmt.Sprintf("%d=usb:1-%[1]d", i))
+	}
+	rig := exec.Command(testenv.Shared(t, usbrig.Program), args...)
+	var stdout, stderr strings.Builder
+	rig.Dir, rig.Env, rig.Stdout, rig.Stderr = folder, append(os.Environ(), testenv.Isolated(folder)...), &stdout, &stderr
+	failure := rig.Run()
+	report, err := usbrig.Parse(stderr.String())
+	if failure != nil || err != nil || report.Violations != 0 {
+		t.Fatalf("%v, %v:\n%s%s", failure, err, &stdout, &stderr)
+	}
+	var serials []string
+	for i, dump := range []string{"flash.bin", "flash.bin.1", "flash.bin.2", "flash.bin.3"} {
+		content, err := os.ReadFile(filepath.Join(folder, dump))
+		check(t, err)
+		end := len(firmware) + 16
+		serial := strings.TrimRight(string(content[len(firmware):end]), "\x00")
+		serials = append(serials, serial)
+		if !bytes.HasPrefix(content, firmware) || binary.LittleEndian.Uint32(content[end:]) != crc32.ChecksumIEEE(content[:end]) {
+			t.Errorf("device %d has other firmware, or a CRC that does not match", i)
+		}
+		if found := attemptsIn(t, filepath.Join(folder, "line.db"), ledger.Filter{Find: serial}); len(found) != 1 || found[0].Slot != fmt.Sprint(i+1) || !found[0].Verified {
+			t.Errorf("device %d holds %q, for which the ledger has %+v", i, serial, found)
+		}
+	}
+	if slices.Sort(serials); strings.Join(serials, " ") != "SN000001 SN000002 SN000003 SN000004" {
+		t.Errorf("the devices hold %q", serials)
+	}
+}

@@ -1,0 +1,164 @@
+// Everything from the station reaches the page through textContent, so it stays text.
+"use strict";
+
+// The station speaks at least once a second.
+const longestSilence = 3500;
+const reconnectPause = 1000;
+const tileShape = 1.35; // width over height
+
+const byId = (id) => document.getElementById(id);
+const phases = {
+  connect: "connecting", unlock: "unlocking", save: "saving", compare: "comparing", read: "reading",
+  erase: "erasing", write: "writing", verify: "verifying", start: "starting",
+};
+let view = null;
+
+function setText(element, text) {
+  if (element.textContent !== String(text)) element.textContent = text;
+}
+
+function drawHeader() {
+  const { product, tally } = view;
+  document.title = `${product.name} ${product.version} · ${view.station}`;
+  setText(byId("name"), product.name);
+  setText(byId("version"), product.version);
+  setText(byId("details"), [product.variant, product.digest.slice(0, 12), view.station, view.operator].filter(Boolean).join("  ·  "));
+  setText(byId("passed"), tally.passed);
+  setText(byId("failed"), tally.failed);
+  setText(byId("yield"), tally.passed + tally.failed ? `${(Math.floor(tally.yield * 1000) / 10).toFixed(1)}%` : "–");
+  setText(byId("left"), view.left.toLocaleString("en"));
+  setText(byId("prompt"), view.prompt);
+  setText(byId("stopping"), view.stopped ? `Stopped: ${view.stopped.message}. Next: ${view.stopped.hint}.` : "");
+  byId("simulated").hidden = !view.simulated;
+  byId("supply").hidden = view.left < 0;
+  byId("stopping").hidden = !view.stopped;
+}
+
+function buttonText(slot) {
+  if (view.trigger === "scan") return slot.name === view.scan_slot ? "Scan now" : "Select";
+  return { waiting: "Start", failed: "Retry" }[slot.state] ?? "Redo";
+}
+
+function drawTile(tile, slot) {
+  const part = (name) => tile.querySelector(name);
+  tile.className = `tile ${slot.state}${slot.name === view.scan_slot ? " chosen" : ""}`;
+  setText(part(".slot"), slot.name);
+  setText(part(".port"), slot.port);
+  setText(part("button"), buttonText(slot));
+  setText(part(".word"), { waiting: "WAITING", working: `${slot.percent}%`, passed: "PASS", failed: "FAIL" }[slot.state]);
+  setText(part(".unit"), slot.unit);
+  setText(part(".cause"), slot.state === "working" ? `${phases[slot.phase] ?? slot.phase}, do not remove` : slot.trouble?.message ?? slot.note);
+  setText(part(".hint"), slot.trouble?.hint ?? "");
+  tile.title = slot.trouble ? `${slot.trouble.message}\n${slot.trouble.hint}` : "";
+  part("progress").value = slot.percent;
+  part("button").onclick = () => enter(slot.name);
+}
+
+// arrange picks the number of columns that makes the tiles largest.
+function arrange() {
+  const slots = byId("slots");
+  const count = slots.children.length;
+  const size = (columns) => Math.min(slots.clientWidth / columns / tileShape, slots.clientHeight / Math.ceil(count / columns));
+  let best = 1;
+  for (let columns = 2; columns <= count; columns++) {
+    if (size(columns) > size(best)) best = columns;
+  }
+  slots.style.setProperty("--columns", best);
+}
+
+function drawSlots() {
+  const slots = byId("slots");
+  if (slots.children.length !== view.slots.length) {
+    slots.replaceChildren(...view.slots.map(() => byId("tile").content.firstElementChild.cloneNode(true)));
+    arrange();
+  }
+  view.slots.forEach((slot, i) => drawTile(slots.children[i], slot));
+}
+
+function element(tag, className, textContent) {
+  return Object.assign(document.createElement(tag), { className, textContent });
+}
+
+function drawRecent() {
+  byId("recent").replaceChildren(...view.recent.map((verdict) => {
+    const row = element("li", verdict.outcome === "pass" ? "" : "bad", "");
+    row.append(
+      element("span", "outcome", verdict.outcome === "pass" ? "PASS" : "FAIL"),
+      element("span", "where", verdict.slot),
+      element("span", "", verdict.unit),
+      element("span", "took", `${(verdict.duration_ms / 1000).toFixed(1)} s`),
+    );
+    if (verdict.message) row.append(element("p", "", `${verdict.message}. Next: ${verdict.hint}`));
+    return row;
+  }));
+}
+
+function showLost() {
+  const stopped = view?.stopped;
+  document.title = stopped ? "STOPPED" : "NO CONNECTION";
+  setText(byId("curtain-title"), stopped ? "Station stopped" : "No connection");
+  setText(byId("curtain-cause"), stopped?.message ?? "the station does not answer, so no result can be shown");
+  setText(byId("curtain-hint"), stopped?.hint ?? "leave the boards where they are; this page keeps trying");
+  document.body.classList.add("lost");
+}
+
+// A pulled cable or a frozen station raises no error, so silence counts as one.
+function connect() {
+  const events = new EventSource("events");
+  let watchdog;
+  const giveUp = () => {
+    clearTimeout(watchdog);
+    events.close();
+    showLost();
+    setTimeout(connect, reconnectPause);
+  };
+  watchdog = setTimeout(giveUp, longestSilence);
+  events.onerror = giveUp;
+  events.onmessage = (event) => {
+    view = JSON.parse(event.data);
+    drawHeader();
+    drawSlots();
+    drawRecent();
+    if (document.body.classList.contains("lost")) {
+      document.body.classList.remove("lost");
+      byId("line").focus();
+    }
+    clearTimeout(watchdog);
+    watchdog = setTimeout(giveUp, longestSilence);
+  };
+}
+
+// Lines go out one after another: a slot's name must arrive before its label.
+let sending = Promise.resolve();
+
+function enter(line) {
+  byId("line").focus();
+  sending = sending.then(async () => {
+    let answer;
+    try {
+      answer = await (await fetch("enter", { method: "POST", body: line, signal: AbortSignal.timeout(longestSilence) })).json();
+    } catch {
+      answer = { trouble: { message: "the station did not answer", hint: "look at the tile before you try again" } };
+    }
+    if (!answer.trouble && !answer.said) return;
+    byId("answer").className = answer.trouble ? "bad" : "";
+    setText(byId("answer"), answer.trouble ? `${answer.trouble.message}: ${answer.trouble.hint}` : answer.said);
+  });
+}
+
+byId("entry").onsubmit = (event) => {
+  event.preventDefault();
+  enter(byId("line").value);
+  byId("line").value = "";
+};
+// A scanner types wherever the focus is, and some end with Tab.
+document.onkeydown = (event) => {
+  if (event.key === "Tab" && byId("line").value) {
+    event.preventDefault();
+    byId("entry").requestSubmit();
+  } else if (event.target === document.body || (event.key.length === 1 && event.key !== " ")) {
+    if (!event.ctrlKey && !event.metaKey && event.key !== "Tab") byId("line").focus();
+  }
+};
+new ResizeObserver(arrange).observe(byId("slots"));
+connect();

@@ -1,0 +1,190 @@
+package station
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/ledger"
+)
+
+const (
+	// lookInterval is how often a port's presence is checked, which costs next to nothing.
+	lookInterval = 200 * time.Millisecond
+	// askInterval is how often a bootloader is asked, which resets the board.
+	askInterval = time.Second
+	// arrivalPatience is how long a port may lag behind the operator's key or scan.
+	arrivalPatience = 5 * time.Second
+)
+
+// slot is the goroutine that serves one Slot. It shares nothing with the
+// others but the view and the ledger, and holds neither while it waits.
+type slot struct {
+	Slot
+	station  *Station
+	index    int
+	requests chan request
+
+	// last is the unit that was here before, if any.
+	last *visitor
+	// emptySince is when the slot was first seen empty after that, or zero.
+	emptySince time.Time
+}
+
+// visitor is what a slot remembers in order to know a unit again.
+type visitor struct {
+	chipID string
+	values map[string]string
+	tile   SlotView
+	// isFromEarlierRun says that nobody has watched the slot since.
+	isFromEarlierRun bool
+}
+
+// serve returns the error of a unit that the end of ctx cut short.
+func (s *slot) serve(ctx context.Context) error {
+	s.recall(ctx)
+	for pause := time.Duration(0); ; {
+		order, ok := s.next(ctx, pause)
+		if !ok {
+			return nil
+		}
+		verdict := s.flash(ctx, order)
+		if verdict != nil && verdict.Outcome == ledger.Interrupted {
+			return s.blame(verdict.Err)
+		}
+		// No settling time means that a simulated line runs flat out.
+		if pause = min(lookInterval, s.station.Settle); verdict == nil && s.trigger() == OnAnswer {
+			pause = askInterval
+		}
+	}
+}
+
+func (s *slot) trigger() Trigger {
+	switch {
+	case s.station.Trigger != OnAuto:
+		return s.station.Trigger
+	case s.ComesWithUnit():
+		return OnAppear
+	default:
+		return OnAnswer
+	}
+}
+
+// next waits for a reason to talk to the slot's unit. It reports false when the station ends.
+func (s *slot) next(ctx context.Context, pause time.Duration) (request, bool) {
+	for ; ; pause = lookInterval {
+		var look <-chan time.Time
+		if s.trigger() == OnAppear || s.trigger() == OnAnswer {
+			look = time.After(pause)
+		}
+		select {
+		case <-ctx.Done():
+			return request{}, false
+		case <-s.station.stopped:
+			return request{}, false
+		case order := <-s.requests:
+			s.awaitPort(ctx)
+			return order, s.isOpen(ctx)
+		case <-look:
+		}
+		isFirst, wasEmpty := s.last == nil || s.last.isFromEarlierRun, !s.emptySince.IsZero()
+		if !s.IsPresent(ctx) {
+			s.seenEmpty(time.Now())
+		} else if isFirst || wasEmpty || s.trigger() == OnAnswer || s.IsEndless() {
+			if s.IsEndless() && !isFirst && !s.sleep(ctx, s.station.Settle) {
+				continue
+			}
+			swapped := isFirst || s.IsEndless() || wasEmpty && time.Since(s.emptySince) >= s.station.Settle
+			return request{unasked: true, swapped: swapped}, s.isOpen(ctx)
+		}
+	}
+}
+
+func (s *slot) isOpen(ctx context.Context) bool {
+	select {
+	case <-s.station.stopped:
+		return false
+	default:
+		return ctx.Err() == nil
+	}
+}
+
+// sleep reports false if ctx ends first.
+func (*slot) sleep(ctx context.Context, duration time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(duration):
+		return true
+	}
+}
+
+func (s *slot) awaitPort(ctx context.Context) {
+	deadline := time.Now().Add(arrivalPatience)
+	for waiting := true; waiting && !s.IsPresent(ctx); {
+		waiting = s.sleep(ctx, lookInterval) && time.Now().Before(deadline)
+	}
+}
+
+func (s *slot) seenEmpty(since time.Time) {
+	if s.emptySince.IsZero() {
+		s.emptySince = since
+	}
+}
+
+// recall lets a unit that passed before a restart be left alone after it.
+func (s *slot) recall(ctx context.Context) {
+	filter := ledger.Filter{Station: s.station.Name, Slot: s.Name, Last: 1}
+	// Without this memory the unit is flashed again, which is safe, so an error can pass.
+	_ = s.station.Ledger.Attempts(ctx, filter, func(a ledger.Attempt) error {
+		if a.Outcome != ledger.Pass || a.Package != s.station.Product.Package || !s.station.Supply.IsCoveredBy(slices.Collect(maps.Keys(a.Values))) {
+			return nil
+		}
+		values := maps.Clone(a.Values)
+		maps.DeleteFunc(values, func(_, value string) bool { return value == ledger.Hidden })
+		if a.ChipID() != "" || len(values) == len(a.Values) {
+			s.last = &visitor{chipID: a.ChipID(), values: values, tile: s.tileOf(Verdict{Attempt: a, Unit: UnitName(a)}), isFromEarlierRun: true}
+		}
+		return nil
+	})
+}
+
+// isLast reports whether the unit in the slot is the one that has had its verdict.
+func (s *slot) isLast(order request, chipID string, holds func(map[string]string) (same, known bool)) bool {
+	if s.last == nil || order.force || chipID != s.last.chipID {
+		return false
+	}
+	if s.last.tile.State == Passed {
+		if chipID != "" || s.station.Supply.IsDistinct() {
+			if same, known := holds(s.last.values); known {
+				return same
+			}
+		}
+		if chipID != "" {
+			return true
+		}
+	}
+	return order.unasked && !order.swapped
+}
+
+func (s *slot) show(change func(*SlotView)) {
+	s.station.update(func(view *View) { change(&view.Slots[s.index]) })
+}
+
+func (s *slot) working(unit string) SlotView {
+	return SlotView{Name: s.Name, Port: s.Ports(), State: Working, Phase: "connect", Unit: unit}
+}
+
+func (s *slot) tileOf(verdict Verdict) SlotView {
+	tile := SlotView{Name: s.Name, Port: s.Ports(), State: Passed, Percent: 100, Unit: verdict.Unit}
+	if verdict.Err != nil {
+		tile.State, tile.Trouble = Failed, TroubleOf(verdict.Err)
+	} else if !verdict.Verified {
+		tile.Note = "written, not verified: this device cannot be read back"
+	}
+	return tile
+}
+
+func (s *slot) blame(err error) error { return problem.Within("slot "+s.Name, err) }

@@ -1,0 +1,401 @@
+package station
+
+import (
+	"context"
+	"maps"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/ledger"
+	"github.com/fwpkg/fwpkg/internal/station/supply"
+)
+
+const flashTime = 5 * time.Second
+
+// board is a unit as the cycle sees one. The real drivers are tested in line_test.go.
+type board struct {
+	id           string
+	isUnreadable bool
+	// refusal comes before the values are asked for, and failure after they are written.
+	refusal, failure error
+	hangs            bool
+
+	values  map[string]string
+	flashes int
+}
+
+// socket is a Fixture that the test puts boards into.
+type socket struct {
+	isUSB bool
+	mu    sync.Mutex
+	board *board
+}
+
+func (s *socket) put(b *board) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.board = b
+}
+
+func (s *socket) held() *board {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.board
+}
+
+func (*socket) Ports() string                    { return "socket" }
+func (*socket) IsSimulated() bool                { return true }
+func (*socket) IsEndless() bool                  { return false }
+func (s *socket) ComesWithUnit() bool            { return s.isUSB }
+func (s *socket) IsPresent(context.Context) bool { return !s.isUSB || s.held() != nil }
+
+func (s *socket) Flash(ctx context.Context, hooks Hooks) (Report, error) {
+	b := s.held()
+	switch {
+	case b == nil:
+		return Report{}, problem.Failed("no-answer", "nothing answers")
+	case b.refusal != nil:
+		return Report{}, b.refusal
+	}
+	values, err := hooks.Values(ctx, Unit{Chips: []ledger.Chip{{ID: b.id}}, Holds: func(values map[string]string) (bool, bool) {
+		return values["serial"] == b.values["serial"], !b.isUnreadable
+	}})
+	if err != nil {
+		return Report{}, err
+	}
+	s.mu.Lock()
+	b.values, b.flashes = maps.Clone(values), b.flashes+1
+	s.mu.Unlock()
+	hooks.Progress("write", 0.5)
+	done := time.After(flashTime)
+	if b.hangs {
+		done = nil
+	}
+	select {
+	case <-ctx.Done():
+		return Report{}, ctx.Err()
+	case <-done:
+		return Report{Verified: !b.isUnreadable}, b.failure
+	}
+}
+
+type serialField struct{}
+
+func (serialField) UnitNames() []string               { return []string{"serial"} }
+func (serialField) CheckUnit(map[string]string) error { return nil }
+
+// bench runs a station in a synctest bubble, where waiting takes no time.
+type bench struct {
+	*testing.T
+	*Station
+	setup    Setup
+	settings supply.Settings
+	a, b     *socket
+	stop     func() error
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func counter(pattern string) supply.Settings {
+	return supply.Settings{Patterns: map[string]supply.Pattern{"serial": {Text: pattern}}}
+}
+
+func openLedger(t testing.TB) *ledger.Ledger {
+	records, err := ledger.Open(t.Context(), filepath.Join(t.TempDir(), "line.db"), ledger.Options{Create: true})
+	check(t, err)
+	t.Cleanup(func() { _ = records.Close() })
+	return records
+}
+
+// onBench has slot A on USB and slot B on a serial adapter.
+func onBench(t *testing.T, test func(*bench)) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		b := &bench{T: t, a: &socket{isUSB: true}, b: &socket{}, settings: counter("S{n}")}
+		b.setup = Setup{Name: "one", Slots: []Slot{{"A", b.a}, {"B", b.b}}, Trigger: OnAuto, Ledger: openLedger(t), Settle: DefaultSettle, Timeout: DefaultTimeout}
+		test(b)
+	})
+}
+
+func (b *bench) start() {
+	var err error
+	b.setup.Supply, err = supply.New(b.settings, serialField{})
+	check(b.T, err)
+	line, err := New(b.Context(), b.setup)
+	check(b.T, err)
+	ctx, cancel := context.WithCancel(b.Context())
+	ended := make(chan error)
+	go func() { ended <- line.Run(ctx) }()
+	stop := sync.OnceValue(func() error { cancel(); defer line.Close(); return <-ended })
+	b.Station, b.stop = line, stop
+	b.Cleanup(func() { _ = stop() })
+}
+
+// after lets time pass and compares the tiles.
+func (b *bench) after(pause time.Duration, want string) {
+	b.Helper()
+	time.Sleep(pause)
+	synctest.Wait()
+	var tiles []string
+	for _, tile := range b.View().Slots {
+		said := strings.TrimSpace(string(tile.State) + " " + tile.Unit)
+		if tile.Trouble != nil {
+			said += " " + tile.Trouble.Code
+		}
+		tiles = append(tiles, said)
+	}
+	if got := strings.Join(tiles, ", "); got != want {
+		b.Fatalf("the tiles say %q, want %q", got, want)
+	}
+}
+
+func (b *bench) recorded(want string) {
+	b.Helper()
+	var got []string
+	check(b.T, b.setup.Ledger.Attempts(b.Context(), ledger.Filter{}, func(a ledger.Attempt) error {
+		got = append(got, a.Slot+":"+a.Values["serial"]+":"+string(a.Outcome))
+		return nil
+	}))
+	if strings.Join(got, " ") != want {
+		b.Fatalf("the ledger says %v, want %s", got, want)
+	}
+}
+
+func (b *bench) enter(line, wantCode string) {
+	b.Helper()
+	if _, err := b.Enter(line); (err != nil || wantCode != "") && !problem.Is(err, wantCode) {
+		b.Fatalf("entering %q: got %v, want %q", line, err, wantCode)
+	}
+}
+
+func TestUnitLeftInTheFixtureIsNotFlashedAgain(t *testing.T) {
+	for name, unit := range map[string]board{"with an ID": {id: "AA"}, "known by its serial": {}, "unrecognisable": {isUnreadable: true}} {
+		t.Run(name, func(t *testing.T) {
+			onBench(t, func(b *bench) {
+				onUSB, onSerial := unit, unit
+				onSerial.id = strings.ReplaceAll(unit.id, "A", "B")
+				b.start()
+				b.after(time.Minute, "waiting, waiting")
+				b.a.put(&onUSB)
+				b.after(time.Second, "working S1, waiting")
+				b.b.put(&onSerial)
+				b.after(time.Minute, "passed S1, passed S2")
+
+				b.a.put(nil) // it restarts, and comes back in its bootloader
+				time.Sleep(time.Second)
+				b.a.put(&onUSB)
+				b.after(time.Minute, "passed S1, passed S2")
+
+				b.a.put(nil)
+				b.b.put(nil)
+				b.after(time.Minute, "passed S1, passed S2")
+				b.a.put(&board{isUnreadable: unit.isUnreadable})
+				time.Sleep(time.Second)
+				b.b.put(&board{isUnreadable: unit.isUnreadable})
+				b.after(time.Minute, "passed S3, passed S4")
+				b.recorded("A:S1:pass B:S2:pass A:S3:pass B:S4:pass")
+			})
+		})
+	}
+}
+
+func TestSwapTooQuickToSeeIsNoticed(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.start()
+		for i, next := range []*board{{id: "AA"}, {id: "BB"}, {}, {}} {
+			b.b.put(next)
+			b.after(time.Minute, "waiting, passed S"+string(rune('1'+i)))
+		}
+		b.b.put(&board{refusal: problem.Refused("wrong-chip", "another chip")})
+		b.after(time.Minute, "waiting, failed wrong-chip")
+		b.recorded("B:S1:pass B:S2:pass B:S3:pass B:S4:pass B::fail")
+	})
+}
+
+func TestRestartLeavesPassedUnitsAlone(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.start()
+		b.a.put(&board{})
+		time.Sleep(time.Second)
+		b.b.put(&board{id: "BB"})
+		b.after(time.Minute, "passed S1, passed S2")
+		check(b.T, b.stop())
+		b.start()
+		b.after(time.Minute, "passed S1, passed S2")
+		check(b.T, b.stop())
+		b.a.put(&board{})
+		b.b.put(nil)
+		b.start()
+		b.after(time.Minute, "passed S3, waiting")
+		b.recorded("A:S1:pass B:S2:pass A:S3:pass")
+	})
+}
+
+func TestFailedUnitIsRetriedOnlyWhenSeatedAgain(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.start()
+		known, nameless := &board{id: "AA", failure: problem.Refused("verify", "bad bit")}, &board{failure: problem.Refused("verify", "bad bit")}
+		b.a.put(known)
+		time.Sleep(time.Second)
+		b.b.put(nameless)
+		b.after(time.Minute, "failed S1 verify, failed S2 verify")
+		b.a.put(nil)
+		b.b.put(nil)
+		time.Sleep(time.Minute)
+		b.a.put(&board{id: "AA"})
+		time.Sleep(time.Second)
+		b.b.put(&board{values: map[string]string{"serial": "S2"}})
+		b.after(time.Minute, "passed S1, passed S3")
+		b.recorded("A:S1:fail B:S2:fail A:S1:pass B:S3:pass")
+	})
+}
+
+func TestUnusablePortIsShownAndNotCounted(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.b.put(&board{refusal: problem.Failed("port-busy", "the port is busy")})
+		b.a.put(&board{refusal: problem.Failed("no-answer", "a dead board")})
+		b.start()
+		b.after(time.Minute, "failed no-answer, waiting")
+		if note := b.View().Slots[1].Note; note != "the port is busy" {
+			b.Errorf("the note is %q", note)
+		}
+		b.recorded("A::fail")
+	})
+}
+
+func TestHungSlotDelaysNoOther(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.a.put(&board{hangs: true})
+		b.start()
+		b.after(time.Second, "working S1, waiting")
+		for _, serial := range []string{"S2", "S3", "S4"} {
+			b.b.put(&board{})
+			b.after(askInterval+flashTime, "working S1, passed "+serial)
+		}
+		b.after(DefaultTimeout, "failed S1 timeout, passed S4")
+	})
+}
+
+func TestKeys(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.setup.Trigger = OnKey
+		unit := &board{id: "AA"}
+		b.a.put(unit)
+		b.start()
+		b.after(time.Minute, "waiting, waiting")
+		b.enter("", "")
+		b.after(time.Second, "working S1, failed no-answer")
+		b.enter("A", "slot-busy")
+		b.enter("C", "unknown-slot")
+		b.after(time.Minute, "passed S1, failed no-answer")
+		b.b.put(&board{})
+		b.enter("", "")
+		b.after(time.Minute, "passed S1, passed S2")
+		b.enter(" a ", "")
+		b.after(time.Minute, "passed S1, passed S2")
+		if unit.flashes != 2 {
+			b.Errorf("flashed %d times, want once by Enter and once by name", unit.flashes)
+		}
+	})
+}
+
+func TestScans(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.setup.Trigger, b.settings = OnScan, counter("{label}")
+		b.settings.Label = "L[0-9]"
+		b.b.put(&board{})
+		b.start()
+		b.enter("junk", "bad-label")
+		b.enter("L1", "")
+		b.enter("L1", "label-in-use")
+		b.after(time.Second, "working L1, waiting")
+		b.a.put(&board{}) // its port appears after the scan
+		time.Sleep(time.Second)
+		b.enter("L2", "")
+		b.enter("L3", "slot-busy")
+		b.after(time.Minute, "passed L1, passed L2")
+
+		b.enter("L3", "") // before the board was changed
+		b.after(time.Minute, "passed L1, passed L2")
+		b.a.put(&board{})
+		b.enter("A", "")
+		b.enter("L2", "")
+		b.after(time.Minute, "failed L2 value-taken, passed L2")
+		b.recorded("A:L1:pass B:L2:pass A::fail")
+	})
+}
+
+func TestExhaustionStopsAfterTheUnitsInWork(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.settings.Patterns["serial"] = supply.Pattern{Text: "S{n}", End: new(int64(1))}
+		b.a.put(&board{})
+		b.start()
+		time.Sleep(time.Second)
+		b.b.put(&board{})
+		b.after(time.Minute, "passed S1, failed "+supply.CodeExhausted)
+		b.enter("A", "stopped")
+		if err := b.stop(); !problem.Is(err, supply.CodeExhausted) || b.View().Left != 0 {
+			b.Errorf("got %v with %d left", err, b.View().Left)
+		}
+	})
+}
+
+func TestStoppingRecordsTheUnitInWork(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.a.put(&board{})
+		b.start()
+		b.after(time.Second, "working S1, waiting")
+		if err := b.stop(); problem.From(err).Status() != problem.StatusInterrupted {
+			b.Errorf("got %v", err)
+		}
+		b.recorded("A:S1:interrupted")
+	})
+}
+
+func TestOneIDInTwoSlots(t *testing.T) {
+	for want, isIgnored := range map[string]bool{"passed S1, failed AA duplicate-chip-id": false, "passed S1, passed S2": true} {
+		t.Run(want, func(t *testing.T) {
+			onBench(t, func(b *bench) {
+				b.setup.IgnoreChipIDs = isIgnored
+				b.a.put(&board{id: "AA"})
+				b.start()
+				time.Sleep(time.Second)
+				b.b.put(&board{id: "AA"})
+				b.after(time.Minute, want)
+			})
+		})
+	}
+}
+
+func TestNoUnitPassesWithoutTheLedger(t *testing.T) {
+	testenv.Linux(t) // elsewhere an open file cannot be moved
+	onBench(t, func(b *bench) {
+		b.a.put(&board{})
+		b.start()
+		b.after(time.Second, "working S1, waiting")
+		path := b.setup.Ledger.Name()
+		check(b.T, os.Rename(path, path+".away"))
+		late := &board{}
+		b.b.put(late)
+		b.after(time.Minute, "failed S1 ledger-unavailable, failed ledger-unavailable")
+		if late.flashes != 0 {
+			b.Error("a board was written to without a record")
+		}
+		check(b.T, os.Rename(path+".away", path))
+		b.enter("B", "")
+		b.after(time.Minute, "failed S1 ledger-unavailable, passed S2")
+		b.recorded("A:S1:fail B::fail B:S2:pass")
+	})
+}

@@ -160,4 +160,3 @@ func (c *call) moment(flag string, daysAfterDate int) (time.Time, error) {
 	}
 	return time.Time{}, usageError("--%s %s is not a time", flag, text).WithHint("write 2026-03-31, '2026-03-31 14:00', 8h or 7d")
 }
-

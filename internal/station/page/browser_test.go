@@ -160,7 +160,7 @@ func TestPageInABrowser(t *testing.T) {
 func TestEveryTileFits(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)
-	for _, slots := range []int{6, 32} {
+	for slots, yield := range map[int]string{6: "75.0%", 32: "80.7%"} {
 		args := []string{stationtest.Blinky(t), "--variant", "release", "--serial", "SN{n:06}", "--end", "5000", "--listen", "0",
 			"--station", "line-1", "--operator", "day shift", "--trigger", "key"}
 		for i := range slots {
@@ -172,8 +172,7 @@ func TestEveryTileFits(t *testing.T) {
 		for i := 1; i < slots; i++ {
 			b.evaluate(fmt.Sprintf("enter('%d')", i))
 		}
-		b.sees("#failed", fmt.Sprint(slots/6))
-		b.sees("#passed", fmt.Sprint(slots/2))
+		b.sees("#yield", yield)
 		b.photograph(fmt.Sprint("slots-", slots))
 		cutOff := b.evaluate(`[...document.querySelectorAll(".word")].filter(word => {
 			const box = word.getBoundingClientRect(), tile = word.closest(".tile").getBoundingClientRect();

@@ -9,13 +9,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/base/statefolder"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -23,27 +23,11 @@ import (
 // folder, so that any tool can put it back. It exists from before an erase
 // until its bytes have been verified on the chip.
 
-// stateFolder is not the cache: what it holds cannot be made again.
-func stateFolder() (string, error) {
-	if folder := os.Getenv("FWPKG_STATE"); folder != "" {
-		return folder, nil
-	}
-	if runtime.GOOS != "linux" {
-		folder, err := os.UserConfigDir()
-		return filepath.Join(folder, "fwpkg"), err
-	}
-	if folder := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(folder) {
-		return filepath.Join(folder, "fwpkg"), nil
-	}
-	home, err := os.UserHomeDir()
-	return filepath.Join(home, ".local", "state", "fwpkg"), err
-}
-
 // backupFolder is the chip's own if it has a unique ID, and otherwise shared by
 // every chip of its kind on the port.
 func (s *Session) backupFolder() (folder string, err error) {
 	if folder = s.options.StateFolder; folder == "" {
-		folder, err = stateFolder()
+		folder, err = statefolder.Path()
 	}
 	name := cmp.Or(s.chip.UniqueID, s.chip.Name+"-on-"+s.options.Port)
 	name = strings.Map(func(r rune) rune {

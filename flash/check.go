@@ -77,6 +77,9 @@ func checkFit(chip Chip, space region.Memory, data region.Set) error {
 			outside[0].End, region.FormatSize(outside[0].Len()), region.FormatSize(main.Len()), main.Name, chip.Name, main.Range).
 			WithHint("nothing was erased; check the board and the size in the linker script")
 	}
+	if main.Erase == EraseAllByWrite && !data.Overlaps(main.Range) {
+		return wrongStart(data[0].Start, main)
+	}
 	return problem.Refused("outside-memory", "the image has data at %s, outside the %s of the %s (%s)", outside[0], main.Name, chip.Name, main.Range).
 		WithHint("check the board and the linker script; a raw binary is placed with FILE@0x%08X, and an \"ignore\" region leaves data out", main.firstWord().Start)
 }

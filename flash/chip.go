@@ -17,8 +17,9 @@ type Chip struct {
 	// is empty unless that is certain: USB serial strings repeat.
 	UniqueID string
 	Protocol boards.Protocol
-	// USB is the bootloader's identity, if it is a USB device.
-	USB boards.USBID
+	// USB is the bootloader's identity, if it is a USB device, and ProgramUSB the
+	// one that its program had, if that was asked to detach.
+	USB, ProgramUSB boards.USBID
 	// Bootloader is the bootloader's name or version, for people.
 	Bootloader string
 	// Protected reports read protection that Unlock can remove.

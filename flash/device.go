@@ -24,7 +24,8 @@ type Device interface {
 	// Read returns the bytes of r, which need not be aligned. It returns fewer
 	// only where a memory of unknown size ends.
 	Read(ctx context.Context, space region.Memory, r region.Range, progress func(bytes int)) ([]byte, error)
-	// Erase is called only for a memory with EraseBySector. The sectors ascend.
+	// Erase is called for a memory with EraseBySector, and for the first sector
+	// of one with EmptyCheck. The sectors ascend.
 	Erase(ctx context.Context, space region.Memory, sectors []Sector, progress func(bytes int)) error
 	// Write stores whole, aligned words of the memory's WriteSize. A memory with
 	// WritesFromStart gets its entire content in one call, which the driver also

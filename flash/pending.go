@@ -101,7 +101,7 @@ func (s *Session) judge(ctx context.Context, p *pending, found backup) error {
 	case state == intact:
 		p.settled = append(p.settled, found.path)
 	case s.options.Backup == RestoreBackup, identified && state == wiped:
-		p.adopt(found)
+		p.adopt(found, identified)
 	case identified:
 		p.question(found, "an interrupted flash backed up this chip's bytes at %s, but the chip has other data there now",
 			"add --backup restore to put back %s, or --backup discard to keep what the chip holds")
@@ -115,13 +115,13 @@ func (s *Session) judge(ctx context.Context, p *pending, found backup) error {
 	return nil
 }
 
-func (p *pending) adopt(found backup) {
+func (p *pending) adopt(found backup, identified bool) {
 	image := p.restore[found.space]
 	if image == nil {
 		p.restore[found.space] = found.image
-	} else if image.Merge(found.image) != nil {
-		p.question(found, "several backups of the bytes at %s disagree, so they come from different chips",
-			"move those of the other chips out of the folder of %s")
+	} else if !identified || image.Merge(found.image) != nil {
+		p.question(found, "there is a further backup, of the bytes at %s, and the two may come from different chips",
+			"leave only this chip's in the folder of %s")
 		return
 	}
 	p.settled = append(p.settled, found.path)

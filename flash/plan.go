@@ -173,9 +173,12 @@ func cannotKeep(keep region.Set, cause error) error {
 // checkStream guards a device without addresses, on which padding before the
 // image would shift it.
 func (s Step) checkStream() error {
-	if first := s.Data.Union(s.Keep).Bounds().Start; first != s.Memory.Start {
-		return problem.Refused("wrong-start", "the image starts at 0x%08X, but this device takes one stream of bytes from 0x%08X", first, s.Memory.Start).
-			WithHint(`if its program does start there, flash a raw .bin, or give a board file with that "start" under "flash"`)
+	first := s.Data.Union(s.Keep).Bounds().Start
+	if s.Memory.SizeUnknown && len(s.Data) > 0 {
+		first = s.Data[0].Start // nobody has said where the stream begins, so kept bytes prove nothing
+	}
+	if first != s.Memory.Start {
+		return wrongStart(first, s.Memory)
 	}
 	for _, gap := range region.NewSet(s.Data.Bounds()).Subtract(s.Data) {
 		if gap.Len() > longestGap {
@@ -184,4 +187,9 @@ func (s Step) checkStream() error {
 		}
 	}
 	return nil
+}
+
+func wrongStart(first uint64, memory Memory) error {
+	return problem.Refused("wrong-start", "the image starts at 0x%08X, but this device takes one stream of bytes from 0x%08X", first, memory.Start).
+		WithHint(`if its program does start there, flash a raw .bin, or give a board file with that "start" under "flash"`)
 }

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -50,10 +48,15 @@ func newWriter(e *execution, step Step, last bool) *writer {
 
 func (w *writer) expected(r region.Range) []byte { return w.step.content.Read(r, w.memory.Erased) }
 
+// firstSector holds the word that an empty check looks at, if the step writes that.
+func (w *writer) firstSector() region.Set {
+	return rangesOf(w.memory.sectorsOf(region.Set{w.memory.firstWord()}.Intersect(w.scope)))
+}
+
 // widen returns all that has to be rewritten for the sake of changed.
 func (w *writer) widen(changed region.Set) region.Set {
 	if len(changed) > 0 && w.memory.EmptyCheck {
-		changed = changed.Union(region.Set{w.memory.firstWord()}.Intersect(w.scope))
+		changed = changed.Union(w.firstSector())
 	}
 	return w.memory.disturbedBy(changed).Intersect(w.scope)
 }
@@ -119,14 +122,20 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 		return err
 	}
 	w.result.State = Incomplete
-	runs := dirty
-	if w.memory.Erase == EraseBySector {
-		w.meter.begin(Erasing, dirty.Len(), eraseShare)
-		if err := w.device.Erase(ctx, w.memory.Space, w.memory.sectorsOf(dirty), w.meter.advance); err != nil {
+	runs, erased := dirty, dirty
+	switch first := w.firstSector(); {
+	case w.memory.Erase == EraseBySector && !w.memory.WritesFromStart:
+		runs = w.worthWriting(dirty)
+	case w.memory.Erase == EraseBySector:
+	case w.memory.EmptyCheck && dirty.Len() > first.Len():
+		erased = first // it would otherwise stay valid until it is written, last
+	default:
+		erased = nil
+	}
+	if len(erased) > 0 {
+		w.meter.begin(Erasing, erased.Len(), eraseShare)
+		if err := w.device.Erase(ctx, w.memory.Space, w.memory.sectorsOf(erased), w.meter.advance); err != nil {
 			return deviceError(err)
-		}
-		if !w.memory.WritesFromStart {
-			runs = w.worthWriting(dirty)
 		}
 	}
 	w.meter.begin(Writing, runs.Len(), writeShare)
@@ -190,64 +199,4 @@ func (w *writer) vectorTable() region.Set {
 	default:
 		return w.memory.align(w.memory.align(first, w.memory.blockSize()), w.memory.wordSize())
 	}
-}
-
-// verify reads back what was written, and returns nil if that is right. After
-// a repair it trusts nothing that was read before.
-func (w *writer) verify(ctx context.Context, dirty region.Set, everything bool) (*Difference, error) {
-	wanted := w.filled.Intersect(w.scope)
-	if !w.step.Verify {
-		w.unverified = true
-		if w.memory.Unreadable || w.memory.LeavesAfterWrite {
-			return nil, nil
-		}
-		wanted = w.step.precious.Ranges().Intersect(w.scope) // their backup is about to go
-	}
-	if !everything {
-		wanted = wanted.Intersect(dirty.Union(w.spotChecks(dirty)))
-	}
-	if len(wanted) == 0 {
-		return nil, nil
-	}
-	gap := uint64(shortGap)
-	if w.memory.FastReads {
-		gap = w.memory.blockSize()
-	}
-	if wanted = bridge(wanted, gap, w.scope); w.memory.Erase == EraseAllByWrite {
-		wanted = region.Set{wanted.Bounds()} // every read starts over
-	}
-	w.meter.begin(Verifying, wanted.Len(), verifyShare)
-	var wrong region.Set
-	found := new(hex.Image)
-	for _, r := range wanted {
-		data, err := w.read(ctx, w.memory, r, true)
-		if errors.Is(err, ErrUnreadable) && !everything && len(wrong) == 0 {
-			w.unverified = true
-			w.warn("written, but not verified: %v", err)
-			return nil, nil
-		}
-		if err != nil {
-			return nil, err
-		}
-		if differs := differing(r.Start, w.expected(r), data); len(differs) > 0 {
-			wrong = append(wrong, differs...)
-			_ = found.Add(r.Start, data) // the ranges are apart
-		}
-	}
-	if len(wrong) == 0 {
-		return nil, nil
-	}
-	difference := newDifference(w.memory.Space, wrong, w.step.content, found, w.memory.Erased)
-	return &difference, nil
-}
-
-// giveUp reports a memory that will not take its content.
-func (w *writer) giveUp(ctx context.Context, wrong *Difference) error {
-	if first := (region.Set{w.memory.firstWord()}).Intersect(w.scope); w.memory.EmptyCheck && len(first) > 0 {
-		// A blank first word may be the only way back into the bootloader. If this
-		// fails too, the mismatch is still the thing to report.
-		_ = w.device.Erase(ctx, w.memory.Space, w.memory.sectorsOf(first), func(int) {})
-	}
-	return problem.Refused("verify-failed", "verification failed: %s", wrong).
-		WithHint("the sector may be write-protected or worn out, or the supply too weak; the bootloader reports none of these")
 }

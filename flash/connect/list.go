@@ -38,6 +38,13 @@ func (p Port) carries(board *boards.Board) bool {
 	return slices.ContainsFunc(board.Protocols, func(protocol boards.Protocol) bool { return protocol.Serial() != p.DFU })
 }
 
+// isAdapter reports a USB-to-serial chip that is sold on its own, so that its
+// identity says little of what is behind it.
+func (p Port) isAdapter() bool {
+	const ftdi, prolific, siliconLabs, wch = 0x0403, 0x067B, 0x10C4, 0x1A86
+	return !p.DFU && slices.Contains([]uint16{ftdi, prolific, siliconLabs, wch}, p.USB.Vendor)
+}
+
 // isKnownTo reports whether the board lists the port's USB identity.
 func (p Port) isKnownTo(board *boards.Board) bool {
 	return p.carries(board) && slices.Contains(board.USB, p.USB)
@@ -100,11 +107,11 @@ func choose(ports []Port, board *boards.Board) (string, error) {
 	var known, possible []Port
 	for _, port := range ports {
 		switch {
-		case port.isKnownTo(board):
+		case port.isKnownTo(board) && !port.isAdapter():
 			known = append(known, port)
 		case !port.carries(board) || !port.onUSB() || port.RunTime:
-		case port.DFU && len(board.USB) == 0, !port.DFU && len(port.LikelyBoards()) == 0:
-			// Any adapter can lead to a UART, unless it is known as another board's.
+		case port.DFU && len(board.USB) == 0, port.isAdapter(), !port.DFU && len(port.LikelyBoards()) == 0:
+			// Any USB serial port can lead to a UART, unless it is known as another board.
 			possible = append(possible, port)
 		}
 	}

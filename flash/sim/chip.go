@@ -6,6 +6,7 @@ package sim
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -89,11 +90,9 @@ func New(board *boards.Board, options Options) (*Chip, error) {
 		return nil, err
 	}
 	if board.SimulatedAs != "" && board.Flash.Size == 0 {
-		wiring := board.Reset
-		if board, err = boards.Find(board.SimulatedAs); err != nil {
+		if board, err = standIn(board.SimulatedAs, board); err != nil {
 			return nil, err
 		}
-		board.Reset = wiring
 	}
 	if board.Flash.Size == 0 {
 		return nil, problem.BadInput("cannot-simulate", "board %s does not say how large its flash is", board.Name).
@@ -102,6 +101,10 @@ func New(board *boards.Board, options Options) (*Chip, error) {
 	state, err := openState(options.StateFile, board)
 	if err != nil {
 		return nil, err
+	}
+	if state.board != board && !state.board.Speaks(protocol) {
+		return nil, errors.Join(state.close(), problem.Refused("wrong-chip", "the simulated chip is a %s, whose bootloader does not speak %s", state.board.Name, protocol).
+			WithHint("use another state file, or the board that this one was made with"))
 	}
 	c := &Chip{board: state.board, protocol: protocol, faults: faults, state: state}
 	c.clock = clock{paced: options.Paced, epoch: time.Now()}

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/rand"
 	"encoding/json"
@@ -52,10 +51,23 @@ func blankState(board *boards.Board) *state {
 	id := make([]byte, uniqueIDSize)
 	rand.Read(id)
 	s := &state{board: board, header: header{Version: stateVersion, Board: board.Name, UniqueID: fmt.Sprintf("%X", id)}}
+	s.content = make([]byte, contentSize(board))
+	rest := s.content
 	for _, memory := range memoriesOf(board) {
-		s.content = append(s.content, bytes.Repeat([]byte{memory.Erased()}, int(memory.Size))...)
+		cells := rest[:memory.Size]
+		for filled := copy(cells, []byte{memory.Erased()}); filled < len(cells); {
+			filled += copy(cells[filled:], cells[:filled])
+		}
+		rest = rest[memory.Size:]
 	}
 	return s
+}
+
+func contentSize(board *boards.Board) (size int64) {
+	for _, memory := range memoriesOf(board) {
+		size += int64(memory.Size)
+	}
+	return size
 }
 
 func openState(path string, board *boards.Board) (*state, error) {
@@ -96,17 +108,16 @@ func loadState(file *os.File, board *boards.Board) (*state, error) {
 		return createState(file, board)
 	}
 	if found.Board != board.Name {
-		if board, err = boards.Find(found.Board); err != nil {
+		if board, err = standIn(found.Board, board); err != nil {
 			return nil, problem.BadInput("bad-sim-state", "%s holds a chip of the board %q, which is not built in", file.Name(), found.Board).
 				WithHint("give that board's file with --board, or use another state file")
 		}
 	}
-	s := blankState(board)
-	if want := int64(headerSize + len(s.content)); info.Size() != want || len(found.UniqueID) != 2*uniqueIDSize {
+	if want := headerSize + contentSize(board); info.Size() != want || len(found.UniqueID) != 2*uniqueIDSize {
 		return nil, problem.BadInput("bad-sim-state", "%s is damaged: it has %d bytes, and a chip of the board %s takes %d",
 			file.Name(), info.Size(), board.Name, want).WithHint("delete it to start with a blank chip")
 	}
-	s.header, s.file = found, file
+	s := &state{board: board, header: found, file: file, content: make([]byte, contentSize(board))}
 	_, err = io.ReadFull(file, s.content)
 	return s, err
 }
@@ -150,5 +161,15 @@ func (s *state) close() error {
 	if s.file = nil; file == nil {
 		return s.err
 	}
+	filelock.Release(file.Fd())
 	return errors.Join(s.err, file.Close())
+}
+
+// standIn puts another built-in chip on the wires of a board.
+func standIn(name string, board *boards.Board) (*boards.Board, error) {
+	other, err := boards.Find(name)
+	if err == nil {
+		other.Reset = board.Reset
+	}
+	return other, err
 }

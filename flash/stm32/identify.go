@@ -148,10 +148,13 @@ func (d *device) infoReader() func(context.Context, region.Range) ([]byte, error
 
 // readSystem gives nil for a refusal. Noise can cause one too, and a unique ID
 // that went missing would hide a backup, so it asks twice.
-func (d *device) readSystem(ctx context.Context, r region.Range) ([]byte, error) {
-	data, refusals := make([]byte, r.Len()), 0
-	err := d.retry(ctx, func() error {
-		err := d.readBlock(ctx, r.Start, data)
+func (d *device) readSystem(ctx context.Context, r region.Range) (data []byte, err error) {
+	refusals := 0
+	err = d.retry(ctx, func() (err error) {
+		data, err = twice(func() ([]byte, error) {
+			block := make([]byte, r.Len())
+			return block, d.readBlock(ctx, r.Start, block)
+		})
 		if errors.Is(err, errNACK) {
 			if refusals++; refusals == 2 {
 				data, err = nil, nil

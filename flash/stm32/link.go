@@ -119,8 +119,26 @@ func (l *link) field(ctx context.Context, data []byte, timeout time.Duration) er
 
 func addressField(address uint64) []byte { return binary.BigEndian.AppendUint32(nil, uint32(address)) }
 
+// twice runs a read until two in a row agree. Replies have no checksum, and
+// the chip's identity must not rest on one that noise has changed.
+func twice(read func() ([]byte, error)) ([]byte, error) {
+	var previous []byte
+	for range attempts {
+		reply, err := read()
+		if err != nil || bytes.Equal(reply, previous) {
+			return reply, err
+		}
+		previous = reply
+	}
+	return nil, fmt.Errorf("%w: it differs each time", errGarbled)
+}
+
 // query runs a command whose reply is a count, that many bytes and one more, and an ACK.
 func (l *link) query(ctx context.Context, code byte) ([]byte, error) {
+	return twice(func() ([]byte, error) { return l.queryOnce(ctx, code) })
+}
+
+func (l *link) queryOnce(ctx context.Context, code byte) ([]byte, error) {
 	var count [1]byte
 	if err := l.command(ctx, code); err != nil {
 		return nil, err
@@ -137,7 +155,7 @@ func (l *link) query(ctx context.Context, code byte) ([]byte, error) {
 
 // ping succeeds only if the ROM was waiting for a command.
 func (l *link) ping(ctx context.Context) error {
-	_, err := l.query(ctx, commandGetID)
+	_, err := l.queryOnce(ctx, commandGetID)
 	return err
 }
 

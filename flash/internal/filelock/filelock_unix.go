@@ -15,3 +15,7 @@ func Try(descriptor uintptr) error {
 	}
 	return nil
 }
+
+// Release gives the lock up at once. Closing alone would leave it with a child
+// process that has been forked and has not started its program yet.
+func Release(descriptor uintptr) { _ = unix.Flock(int(descriptor), unix.LOCK_UN) }

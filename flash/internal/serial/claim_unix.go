@@ -6,8 +6,11 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"syscall"
+
+	native "go.bug.st/serial"
 
 	"github.com/fwpkg/fwpkg/flash/internal/filelock"
 )
@@ -23,7 +26,29 @@ func claim(name string) (io.Closer, error) {
 		_ = node.Close()
 		return nil, err
 	}
-	return node, nil
+	return lockedNode{node}, nil
+}
+
+type lockedNode struct{ *os.File }
+
+func (n lockedNode) Close() error {
+	filelock.Release(n.Fd())
+	return n.File.Close()
+}
+
+// openNative keeps child processes from inheriting the port, and so holding it
+// open. The library neither does that nor gives out its descriptor.
+func openNative(name string, mode *native.Mode) (native.Port, error) {
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	port, err := native.Open(name, mode)
+	if err != nil {
+		return nil, err
+	}
+	if handle := reflect.ValueOf(port).Elem().FieldByName("handle"); handle.CanInt() {
+		syscall.CloseOnExec(int(handle.Int()))
+	}
+	return port, nil
 }
 
 func isPseudoTerminal(name string) bool {

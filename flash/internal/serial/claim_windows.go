@@ -11,6 +11,8 @@ import (
 // claim has nothing to do: Windows gives a port to one handle at a time.
 func claim(string) (io.Closer, error) { return io.NopCloser(nil), nil }
 
+func openNative(name string, mode *native.Mode) (native.Port, error) { return native.Open(name, mode) }
+
 func isPseudoTerminal(string) bool { return false }
 
 // Exists reports whether a port is there, without opening it.

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
+	"strings"
 	"syscall"
 	"time"
 
@@ -37,11 +38,11 @@ func Open(name string, mode Mode) (Port, error) {
 	if mode.EvenParity {
 		settings.Parity = native.EvenParity
 	}
-	port, err := native.Open(name, settings)
+	port, err := openNative(name, settings)
 	if err != nil && mode.EvenParity && isPseudoTerminal(name) {
 		// A pty has no parity, and some kernels refuse the attempt to set it.
 		settings.Parity = native.NoParity
-		port, err = native.Open(name, settings)
+		port, err = openNative(name, settings)
 	}
 	if err != nil {
 		_ = claim.Close()
@@ -68,6 +69,9 @@ func openError(name string, err error) error {
 			return denied.WithHint("join the port's group (`sudo usermod -aG dialout $USER`; uucp on Arch), then log in again")
 		}
 		return denied
+	case is(native.InvalidSerialPort) && strings.HasSuffix(err.Error(), syscall.ENOTTY.Error()):
+		return problem.BadInput("bad-port", "%s is not a serial port", name).
+			WithHint("`fwpkg devices` lists the ports; a simulator's state file is given as sim:FILE")
 	case is(native.InvalidSpeed):
 		return problem.BadInput("bad-baud", "%s does not support this baud rate", name).WithHint("try --baud 115200")
 	default:

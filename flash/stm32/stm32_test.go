@@ -1,0 +1,337 @@
+package stm32_test
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/flash/internal/conformance"
+	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/sim"
+	"github.com/fwpkg/fwpkg/flash/stm32"
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+const start = 0x08000000
+
+// bench is a simulated chip, and the board that the driver is told of.
+type bench struct {
+	*testing.T
+	*sim.Chip
+	board *boards.Board
+	// tap, if set, stands between the driver and the port.
+	tap   func(serial.Port) serial.Port
+	plan  *flash.Plan
+	state string
+}
+
+func findBoard(t testing.TB, name string) *boards.Board {
+	t.Helper()
+	board, err := boards.Find(name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return board
+}
+
+func newBench(t *testing.T, name string, faults ...string) *bench {
+	t.Helper()
+	board := findBoard(t, name)
+	chip, err := sim.New(board, sim.Options{Faults: faults})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &bench{T: t, Chip: chip, board: board, state: filepath.Join(os.DevNull, "state")} // nothing here needs a backup
+}
+
+func (b *bench) open() (*flash.Session, error) {
+	port, err := b.OpenSerial(serial.Mode{Baud: b.board.Baud, EvenParity: true})
+	if err != nil {
+		b.Fatal(err)
+	}
+	if b.tap != nil {
+		port = b.tap(port)
+	}
+	return flash.Open(b.Context(), stm32.New(port, b.board), flash.Options{Board: b.board, StateFolder: b.state})
+}
+
+func (b *bench) flash(image *hex.Image, adjust ...func(*flash.Request)) (flash.Result, error) {
+	session, err := b.open()
+	if err != nil {
+		return flash.Result{}, err
+	}
+	defer session.Close()
+	request := flash.Request{Contents: []flash.Content{{Space: region.Flash, Image: image}}}
+	for _, change := range adjust {
+		change(&request)
+	}
+	if b.plan, err = session.Plan(b.Context(), request); err != nil {
+		return flash.Result{}, err
+	}
+	return session.Execute(b.Context(), b.plan)
+}
+
+// mustFlash also holds the result against the cells themselves.
+func (b *bench) mustFlash(image *hex.Image, adjust ...func(*flash.Request)) flash.Result {
+	b.Helper()
+	result, err := b.flash(image, adjust...)
+	if err != nil || !result.Verified {
+		b.Fatalf("got %+v, %v", result, err)
+	}
+	for _, segment := range image.Segments() {
+		if !bytes.Equal(b.Peek(region.Flash, segment.Range()), segment.Data) {
+			b.Fatalf("the chip differs in %s", segment.Range())
+		}
+	}
+	if violations := b.Stats().Violations; len(violations) > 0 {
+		b.Fatalf("the chip saw: %q", violations)
+	}
+	return result
+}
+
+func (b *bench) mustRefuseUntouched(image *hex.Image, code string) error {
+	b.Helper()
+	_, err := b.flash(image)
+	if stats := b.Stats(); !problem.Is(err, code) || stats.SectorsErased+stats.BytesWritten > 0 {
+		b.Fatalf("got %v after %+v, want %s", err, stats, code)
+	}
+	return err
+}
+
+func program(size int) *hex.Image { return conformance.Image(start, conformance.Noise(1, size)) }
+
+func TestRecoversWithoutWritingAWordTwice(t *testing.T) {
+	t.Parallel()
+	for _, faults := range []string{
+		"noise", "noise=40", "synced", "synced no-modem-lines", "noise no-modem-lines", "lost-ack", "lost-ack=12", "nack", "nack=12",
+		"torn-write=3", "bitflip", "bitflip=0x900", "read-glitch=2", "read-glitch=9", "lost-ack=2 nack=4 torn-write=6 bitflip=3000",
+	} {
+		for _, name := range []string{"stm32f103xb", "stm32f407xg", "stm32g071xb", "stm32l053x8"} {
+			t.Run(name+"/"+faults, func(t *testing.T) {
+				newBench(t, name, strings.Fields(faults)...).mustFlash(program(3 << 10))
+			})
+		}
+	}
+}
+
+func TestLostACKIsSettledByReadingNotWriting(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32g071xb", "lost-ack=2")
+	if result := b.mustFlash(program(1024)); b.Stats().BytesWritten != 1024 || result.SectorsRepaired != 0 {
+		t.Errorf("got %+v after %+v", result, b.Stats())
+	}
+}
+
+func TestAnyOneByteFromTheHostMayBeLost(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"bluepill", "stm32c031x6"} {
+		for n := 1; n < 510; n++ {
+			newBench(t, name, fmt.Sprint("lost-byte=", n)).mustFlash(program(300))
+		}
+	}
+}
+
+// lossyPort drops or damages one byte from the chip.
+type lossyPort struct {
+	serial.Port
+	left   int
+	damage bool
+}
+
+func (p *lossyPort) Read(ctx context.Context, buffer []byte, timeout time.Duration) (int, error) {
+	for i := range buffer {
+		if _, err := p.Port.Read(ctx, buffer[i:i+1], timeout); err != nil {
+			return i, err
+		}
+		if p.left--; p.left == 0 && p.damage {
+			buffer[i] = 0 // as a parity error arrives
+		} else if p.left == 0 {
+			count, err := p.Read(ctx, buffer[i:], timeout)
+			return i + count, err
+		}
+	}
+	return len(buffer), nil
+}
+
+func TestAnyOneByteFromTheChipMayBeLostOrWrong(t *testing.T) {
+	t.Parallel()
+	for _, damage := range []bool{false, true} {
+		for n := 1; n < 220; n++ {
+			b := newBench(t, "stm32g071xb")
+			b.tap = func(port serial.Port) serial.Port { return &lossyPort{port, n, damage} }
+			b.mustFlash(program(40))
+			if chip := b.plan.Chip; chip.UniqueID != b.UniqueID() || chip.Memories[0].Len() != 128<<10 {
+				t.Fatalf("byte %d: identified %s with %s", n, chip.UniqueID, chip.Memories[0].Range)
+			}
+		}
+	}
+}
+
+func TestFindsABootloaderThatWasLeftInMidFrame(t *testing.T) {
+	t.Parallel()
+	write := slices.Concat([]byte{0x7F, 0x31, 0xCE, 0x08, 0x00, 0x10, 0x00, 0x18, 0xFF}, conformance.Noise(2, 200))
+	for _, cut := range []int{1, 2, 3, 5, 8, 9, 10, 11, 100, 101} {
+		b := newBench(t, "stm32g071xb", "no-modem-lines")
+		port, _ := b.OpenSerial(serial.Mode{Baud: 115200, EvenParity: true})
+		if err := port.Write(t.Context(), write[:cut]); err != nil || port.Close() != nil {
+			t.Fatal(err)
+		}
+		if b.mustFlash(program(256)); b.Stats().BytesWritten != 256 {
+			t.Errorf("after %d bytes, the filler was written to flash", cut)
+		}
+	}
+}
+
+func TestWrongBitIsRepairedOrReported(t *testing.T) {
+	t.Parallel()
+	if result := newBench(t, "stm32f103xb", "bitflip=0x500").mustFlash(program(4096)); result.SectorsRepaired != 1 || len(result.Warnings) != 1 {
+		t.Errorf("got %+v", result)
+	}
+	for fault, address := range map[string]string{"stuck-bit=0x500": "0x08000500", "write-protected": "0x08000000"} {
+		result, err := newBench(t, "stm32f103xb", fault).flash(program(4096))
+		if !problem.Is(err, "verify-failed") || !strings.Contains(err.Error(), address) || result.Verified || result.Started || result.State != flash.Incomplete {
+			t.Errorf("%s: got %+v, %v", fault, result, err)
+		}
+	}
+	// The control: only verification stands between that bit and success.
+	result, err := newBench(t, "stm32f103xb", "stuck-bit").flash(program(4096), func(r *flash.Request) { r.NoVerify = true })
+	if err != nil || result.Verified || result.State != flash.Written {
+		t.Errorf("got %+v, %v", result, err)
+	}
+}
+
+func TestLostChipFailsWithinSeconds(t *testing.T) {
+	t.Parallel()
+	for fault, code := range map[string]string{"unplug=3": "disconnected", "hang=3": "no-answer", "silent": "no-answer"} {
+		b := newBench(t, "stm32f103xb", fault)
+		_, err := b.flash(program(4096))
+		if !problem.Is(err, code) || problem.From(err).Status() != problem.StatusFailed || b.Stats().Elapsed > 5*time.Second {
+			t.Errorf("%s: got %v after %v", fault, err, b.Stats().Elapsed)
+		}
+	}
+}
+
+func TestWrongChipErasesNothing(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32f407xg")
+	b.board = findBoard(t, "bluepill")
+	if err := b.mustRefuseUntouched(program(64), "wrong-chip"); !strings.Contains(err.Error(), "0x413 (stm32f407xg)") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestChipIsAskedWhatItIs(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32l073xz")
+	b.board = findBoard(t, "stm32")
+	if b.mustFlash(program(999)); b.plan.Chip.Name != "stm32l073xz" || b.plan.Chip.UniqueID != b.UniqueID() {
+		t.Errorf("got %+v", b.plan.Chip)
+	}
+	b.Board().ChipID = 0x999
+	if _, err := b.flash(program(64)); !problem.Is(err, "unknown-chip") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestReadProtectionNeedsUnlock(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32f407xg", "read-protected")
+	secret := region.Span(start+0x80000, 6)
+	if err := b.Poke(region.Flash, secret.Start, []byte("secret")); err != nil {
+		t.Fatal(err)
+	}
+	_ = b.mustRefuseUntouched(program(64), "read-protected")
+	b.mustFlash(program(64), func(r *flash.Request) { r.Unlock = true })
+	if got := b.Peek(region.Flash, secret); !b.plan.Unlock || string(got) == "secret" {
+		t.Errorf("the chip still holds %q", got)
+	}
+}
+
+func TestImageLargerThanFlashErasesNothing(t *testing.T) {
+	t.Parallel()
+	_ = newBench(t, "stm32g071xb").mustRefuseUntouched(program(272<<10), "image-too-large")
+	// Here only the size register knows.
+	b := newBench(t, "bluepill")
+	b.board = findBoard(t, "stm32f103xb")
+	_ = b.mustRefuseUntouched(program(64<<10+1), "image-too-large")
+}
+
+func TestRefusedSizeRegister(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32l053x8")
+	if b.mustFlash(program(300)); b.plan.Chip.UniqueID != b.UniqueID() || len(b.plan.Chip.Notes) > 0 {
+		t.Errorf("the enclosing block was not read: %+v", b.plan.Chip)
+	}
+	b = newBench(t, "stm32l053x8", "no-info")
+	b.mustFlash(program(300))
+	if chip := b.plan.Chip; chip.UniqueID != "" || len(chip.Notes) != 1 || !strings.Contains(chip.Notes[0], "64 KiB") {
+		t.Errorf("got %+v", chip)
+	}
+}
+
+func TestWholeL0IsErasedByPageToZero(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32l053x8")
+	b.mustFlash(program(64 << 10))
+	if result := b.mustFlash(conformance.Image(start, make([]byte, 64<<10))); result.SectorsErased != 512 || result.Written != 0 {
+		t.Errorf("got %+v", result)
+	}
+}
+
+func TestShortRecordsAreMergedIntoWholeWords(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"stm32g071xb", "stm32h743xi", "stm32f103xb"} {
+		image := program(4)
+		for i, offset := range []uint64{6, 13, 0x101, 0x7FE} {
+			if err := image.Add(start+offset, conformance.Noise(byte(i), 3)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		newBench(t, name).mustFlash(image)
+	}
+}
+
+func TestIgnoredBootPin(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32g030x8", "boot-ignored", "unplug=5")
+	if _, err := b.flash(program(4096)); !problem.Is(err, "disconnected") {
+		t.Fatalf("got %v", err)
+	}
+	// The first word was still blank, so the way in is open.
+	if b.mustFlash(program(4096)); len(b.plan.Warnings) != 1 || !strings.Contains(b.plan.Warnings[0], "nBOOT_SEL") {
+		t.Errorf("the first flash warned of %q", b.plan.Warnings)
+	}
+	if _, err := b.flash(program(4096)); !problem.Is(err, "no-answer") || !strings.Contains(problem.From(err).Hint(), "nBOOT_SEL") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestGuardedMemories(t *testing.T) {
+	t.Parallel()
+	allow := func(r *flash.Request) { r.Allow = []string{flash.OTP, flash.OptionBytes} }
+	const otp, options = 0x1FFF7800, 0x1FFFC000
+	b := newBench(t, "stm32f407xg")
+	_ = b.mustRefuseUntouched(conformance.Image(otp, []byte("key")), "guarded-memory")
+	b.mustFlash(conformance.Image(otp, []byte("key")), allow)
+	b.mustFlash(conformance.Image(otp, []byte("key")), allow)
+	if _, err := b.flash(conformance.Image(otp, []byte("KEY")), allow); !problem.Is(err, "already-programmed") {
+		t.Errorf("got %v", err)
+	}
+	if err := b.Poke(region.Flash, options, []byte("0123456789abcdef")); err != nil {
+		t.Fatal(err)
+	}
+	result, err := b.flash(conformance.Image(options+8, []byte("X")), allow)
+	if got := b.Peek(region.Flash, region.Span(options, 16)); err != nil || result.Verified || string(got) != "01234567X9abcdef" {
+		t.Errorf("got %q, %+v, %v", got, result, err)
+	}
+}

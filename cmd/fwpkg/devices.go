@@ -1,0 +1,73 @@
+package main
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/connect"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
+)
+
+var _ = register(devicesCommand)
+
+func devicesCommand() *command {
+	return &command{
+		name: "devices", group: groupDevices,
+		summary: "list the serial ports and USB DFU devices",
+		description: `The first column is what --port takes. No serial port is opened, so no board is
+reset. The likely board is a guess from the USB identity; 'fwpkg identify' asks
+the chip.`,
+		examples: []string{"fwpkg devices", "fwpkg devices --json"},
+		run: func(ctx context.Context, call *call) (result, error) {
+			ports, err := connect.List(ctx)
+			for _, failure := range problem.List(err) {
+				// Half a list still helps whoever needs only that half.
+				call.warn(failure.Error())
+				if failure.Hint() != "" {
+					call.notef("%s", failure.Hint())
+				}
+			}
+			list := deviceList{Devices: []listedDevice{}}
+			for _, port := range ports {
+				list.Devices = append(list.Devices, listedDevice{port, append([]string{}, port.LikelyBoards()...)})
+			}
+			return list, nil
+		},
+	}
+}
+
+type deviceList struct {
+	Devices []listedDevice `json:"devices"`
+}
+
+type listedDevice struct {
+	connect.Port
+	LikelyBoards []string `json:"likely_boards"`
+}
+
+func (l deviceList) render(out *printer) {
+	if len(l.Devices) == 0 {
+		out.linef("no serial port or DFU device is plugged in; --port sim needs none")
+		return
+	}
+	rows := [][]string{{"PORT", "KIND", "USB", "PATH", "LIKELY BOARD", "PRODUCT", "SERIAL NUMBER"}}
+	for _, device := range l.Devices {
+		kind, id := "serial", ""
+		switch {
+		case device.RunTime:
+			kind = "dfu, running its program"
+		case device.DFU:
+			kind = "dfu"
+		}
+		if device.USB != (boards.USBID{}) {
+			id = device.USB.String()
+		}
+		row := []string{device.Name, kind, id, device.Path, commaList(device.LikelyBoards), device.Product, device.SerialNumber}
+		for i, cell := range row {
+			row[i] = cmp.Or(cell, "-")
+		}
+		rows = append(rows, row)
+	}
+	out.table("", rows)
+}

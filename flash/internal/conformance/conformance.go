@@ -101,9 +101,9 @@ func tryFlash(t *testing.T, open Opener, content flash.Content) (flash.Result, e
 	return result, err
 }
 
-func mustFlash(t *testing.T, open Opener, image *hex.Image, preserve ...region.Range) flash.Result {
+func mustFlash(t *testing.T, open Opener, image *hex.Image) flash.Result {
 	t.Helper()
-	result, err := tryFlash(t, open, flash.Content{Space: region.Flash, Image: image, Preserve: region.NewSet(preserve...)})
+	result, err := tryFlash(t, open, flash.Content{Space: region.Flash, Image: image})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -109,8 +109,8 @@ const (
 	EraseNever
 )
 
-// FlashOf describes a board's main flash. The driver adds its bootloader's capabilities.
-func FlashOf(board *boards.Board) Memory {
+// MainMemory describes a board's main flash. The driver adds its bootloader's capabilities.
+func MainMemory(board *boards.Board) Memory {
 	memory := Memory{
 		Name: MainFlash, Space: region.Flash, Range: board.Flash.Range(), Sectors: board.Flash.Layout(),
 		Capabilities: Capabilities{

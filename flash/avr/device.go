@@ -120,7 +120,7 @@ func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	if d.noModemLines {
 		chip.Notes = []string{d.name + " has no DTR or RTS, so the board was not reset through them"}
 	}
-	program := flash.FlashOf(d.board)
+	program := flash.MainMemory(d.board)
 	program.Erase, program.BlockSize = flash.EraseByWrite, readSize
 	eeprom := flash.Memory{
 		Name: flash.EEPROM, Space: region.EEPROM, Range: d.board.EEPROM.Range(), Unwritable: found.noEEPROM,

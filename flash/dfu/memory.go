@@ -71,7 +71,7 @@ func (d *dfuse) flashMemory(l layout, stretch region.Range, board *boards.Board)
 	var memory flash.Memory
 	known := stretch.Overlaps(board.Flash.Range())
 	if known {
-		memory = flash.FlashOf(board)
+		memory = flash.MainMemory(board)
 	}
 	memory.Sectors = sectorsOf(l, stretch, memory, len(board.Flash.Sectors) > 0 && !l.measured)
 	if len(memory.Sectors) == 0 {

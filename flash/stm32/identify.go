@@ -169,7 +169,7 @@ func (d *device) readSystem(ctx context.Context, r region.Range) (data []byte, e
 }
 
 func (d *device) memories(fitted *boards.Board) []flash.Memory {
-	main := flash.FlashOf(fitted)
+	main := flash.MainMemory(fitted)
 	main.BlockSize = d.maxTransfer()
 	memories := []flash.Memory{main}
 	if otp := fitted.STM32.OTP.Range(); !otp.Empty() {

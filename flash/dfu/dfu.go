@@ -81,7 +81,7 @@ func (d *device) Erase(ctx context.Context, _ region.Memory, sectors []flash.Sec
 	}
 	for _, sector := range sectors {
 		if err := addressed.erase(ctx, sector.Range); err != nil {
-			return d.failure("erasing "+sector.Range.String(), err)
+			return d.failure("erasing "+sector.String(), err)
 		}
 		progress(int(sector.Len()))
 	}

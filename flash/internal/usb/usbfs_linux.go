@@ -27,7 +27,7 @@ const (
 	ioctlWrite = 1 << 30
 	ioctlRead  = 2 << 30
 
-	ioctlControl      = ioctlRead | ioctlWrite | unsafe.Sizeof(controlTransfer{})<<16 | ioctlUSB | 0
+	ioctlControl      = ioctlRead | ioctlWrite | unsafe.Sizeof(controlTransfer{})<<16 | ioctlUSB
 	ioctlSetInterface = ioctlRead | 8<<16 | ioctlUSB | 4
 	ioctlClaim        = ioctlRead | 4<<16 | ioctlUSB | 15
 	ioctlReset        = ioctlUSB | 20
@@ -104,8 +104,8 @@ func (c *usbfsConn) ioctl(request uintptr, argument unsafe.Pointer) (int, error)
 	return int(result), nil
 }
 
-func wireError(errno error) error {
-	switch errno { //nolint:errorlint // straight from the system call
+func wireError(err error) error {
+	switch errno, _ := errors.AsType[unix.Errno](err); errno {
 	case unix.EPIPE:
 		return ErrStall
 	case unix.ETIMEDOUT:
@@ -115,5 +115,5 @@ func wireError(errno error) error {
 		// device that leaves before the hub has noticed.
 		return ErrGone
 	}
-	return errno
+	return err
 }

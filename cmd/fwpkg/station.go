@@ -10,6 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/internal/base/printable"
 	"github.com/fwpkg/fwpkg/internal/ledger"
 	"github.com/fwpkg/fwpkg/internal/station"
 	"github.com/fwpkg/fwpkg/internal/station/page"
@@ -74,6 +75,9 @@ func stationFlags() []cli.Flag {
 }
 
 func runStation(ctx context.Context, call *call) (result, error) {
+	if err := call.checkLedgerIsFlagged(); err != nil {
+		return nil, err
+	}
 	argument, err := call.applyStationConfig()
 	if err != nil {
 		return nil, err
@@ -98,8 +102,10 @@ func runStation(ctx context.Context, call *call) (result, error) {
 		return nil, err
 	}
 	defer setup.Ledger.Close()
-	isFullScreen := !call.Bool("once") && !call.json && !call.quiet && takesControlCodes(call.stdout) && takesControlCodes(call.stderr)
-	setup.Report = call.reportVerdicts(isFullScreen)
+	isFullScreen := !call.json && !call.quiet && takesControlCodes(call.stdout) && takesControlCodes(call.stderr)
+	if !isFullScreen && !call.Bool("once") {
+		setup.Report = call.logVerdict
+	}
 	line, err := station.New(ctx, setup)
 	if err != nil {
 		return nil, err
@@ -135,26 +141,13 @@ func readLabels(setup station.Setup) (labels []string, err error) {
 	return labels, nil
 }
 
-// reportVerdicts prints a line for each unit as it ends, unless the screen or
-// the final result shows it.
-func (c *call) reportVerdicts(isFullScreen bool) func(station.Verdict) {
-	var turn sync.Mutex
-	return func(verdict station.Verdict) {
-		turn.Lock()
-		defer turn.Unlock()
-		if isFullScreen {
-			return
-		}
-		c.warn(verdict.Warnings...)
-		if c.Bool("once") {
-			return
-		} else if c.json {
-			c.notef("%s", terminal.VerdictLine(verdict))
-			return
-		}
-		out := &printer{bufio.NewWriter(c.stdout)}
-		out.linef("%s", terminal.VerdictLine(verdict))
-		_ = out.out.Flush() // the ledger has the record
+// logVerdict is for a station whose output is no screen. Standard output is
+// left to the one document under --json.
+func (c *call) logVerdict(verdict station.Verdict) {
+	if line := terminal.VerdictLine(verdict); c.json {
+		c.notef("%s", printable.Line(line))
+	} else {
+		_, _ = c.stdout.WriteString(printable.Line(line) + "\n") // the ledger has the record
 	}
 }
 

@@ -27,6 +27,14 @@ func ledgerFlag() cli.Flag {
 	return &cli.StringFlag{Name: "ledger", Usage: "keep the records in this `LEDGER`: a SQLite file or postgres://… (or " + ledgerVariable + ")"}
 }
 
+// checkLedgerIsFlagged comes before any message that would quote the argument, password and all.
+func (c *call) checkLedgerIsFlagged() error {
+	if ledger.IsServer(c.Args().First()) {
+		return usageError("the argument is a ledger's URL").WithHint("put --ledger before it")
+	}
+	return nil
+}
+
 func unitsCommand() *command {
 	return &command{
 		name: "units", group: groupFactory,
@@ -58,6 +66,9 @@ Without one, the newest attempts are listed above the figures for all of them.
 }
 
 func runUnits(ctx context.Context, call *call) (result, error) {
+	if err := call.checkLedgerIsFlagged(); err != nil {
+		return nil, err
+	}
 	filter, err := call.unitsFilter()
 	if err != nil {
 		return nil, err

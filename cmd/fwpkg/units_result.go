@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -51,7 +52,8 @@ func outcomeOf(a ledger.Attempt) string {
 func renderAttempt(out *printer, a ledger.Attempt) {
 	out.linef("%s  %s", a.Started.Local().Format(time.DateTime), outcomeOf(a))
 	rows := [][]string{
-		{"station", fmt.Sprintf("%s, slot %s, operator %s", a.Station, a.Slot, a.Operator)},
+		{"station", a.Station + ", slot " + a.Slot},
+		{"operator", cmp.Or(a.Operator, "not named")},
 		{"package", fmt.Sprintf("%s %s (%s) %s", a.Package.ID, a.Package.Version, a.Package.Variant, a.Package.Digest)},
 	}
 	for _, chip := range a.Chips {

@@ -31,7 +31,6 @@ type attempt struct {
 // be no new unit, which cannot happen with a forced request.
 func (s *slot) flash(ctx context.Context, order request) *Verdict {
 	a := &attempt{slot: s, order: order, record: ledger.NewAttempt(), release: func() {}}
-	defer func() { a.release() }()
 	a.record.Station, a.record.Operator, a.record.Slot = s.station.Name, s.station.Operator, s.Name
 	a.record.Package, a.record.Simulated = s.station.Product.Package, s.IsSimulated()
 	if !order.unasked {
@@ -82,8 +81,10 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 			}
 		})
 		return true
-	case a.order.swapped, isRefusal && a.last.tile.State == Passed:
+	case a.order.swapped:
 		return false
+	case isRefusal && a.last.tile.State == Passed && !problem.Is(err, "read-protected"):
+		return false // not the board that passed, unless that has locked itself since
 	default:
 		a.emptySince = time.Time{}
 		return true
@@ -161,13 +162,15 @@ func (a *attempt) conclude(ctx context.Context, report Report, err error) *Verdi
 		err = unrecorded
 		a.setOutcome(err)
 	}
-	verdict := Verdict{Attempt: a.record, Unit: UnitName(a.record), Warnings: report.Warnings, Err: err}
+	verdict := Verdict{Attempt: a.record, Unit: UnitName(a.record), Err: err}
+	for _, warning := range report.Warnings {
+		verdict.Warnings = append(verdict.Warnings, a.station.Supply.ConcealText(warning, a.values))
+	}
 	if err != nil {
-		verdict.Hint = TroubleOf(err).Hint
+		verdict.Trouble = TroubleOf(err)
 	}
 	a.last = &visitor{chipID: a.record.ChipID(), values: a.values.ByName, tile: a.tileOf(verdict)}
 	a.release()
-	a.release = func() {}
 	a.station.update(func(view *View) {
 		view.Slots[a.index] = a.last.tile
 		view.Tally.Count(verdict.Outcome)

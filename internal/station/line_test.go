@@ -51,7 +51,7 @@ func TestKilledStationNeverRepeatsAValue(t *testing.T) {
 	kills := stationtest.Size(50, 8)
 	for kill := range kills {
 		// The chips outlive the station. Some are new, and some come back in another slot.
-		args := flatOut(t, "--ledger", location, "--no-page", "--slot", "stuck=sim,pause")
+		args := flatOut(t, "--ledger", location, "--no-page", "--baud", "921600", "--slot", "stuck=sim,pause")
 		for range random.IntN(slots + 1) {
 			chips = append(chips, fmt.Sprintf("%d.chip", len(chips)))
 		}
@@ -62,10 +62,12 @@ func TestKilledStationNeverRepeatsAValue(t *testing.T) {
 			args = append(args, "--ignore-chip-ids")
 		}
 		line := stationtest.Start(t, folder, args...)
-		if kill%10 != 0 { // or it may die while it opens the ledger
+		window := 60 * time.Millisecond // every tenth kill aims at the opening of the ledger
+		if kill%10 != 0 {
 			line.AwaitReady()
+			window = 500 * time.Millisecond // a little more than one unit takes
 		}
-		time.Sleep(time.Duration(random.IntN(map[bool]int{true: 60, false: 600}[kill%10 == 0])) * time.Millisecond)
+		time.Sleep(time.Duration(random.Int64N(int64(window))))
 		if kill == kills-1 {
 			line.Await("an attempt that reads as running", func() bool {
 				return len(attemptsIn(t, location, ledger.Filter{Outcome: ledger.Running, Slot: "stuck"})) == 1

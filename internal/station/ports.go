@@ -114,7 +114,11 @@ func isSilence(err error) bool {
 }
 
 func (f *portFixture) Ports() string {
-	return strings.ReplaceAll(strings.Join(f.ports, " + "), ",paced", "")
+	places := make([]string, len(f.ports))
+	for i, port := range f.ports {
+		places[i], _, _ = strings.Cut(port, ",")
+	}
+	return strings.Join(places, " + ")
 }
 
 func (f *portFixture) IsSimulated() bool { return slices.ContainsFunc(f.ports, connect.IsSimulated) }
@@ -144,6 +148,7 @@ func (f *portFixture) IsPresent(ctx context.Context) bool {
 func (f *portFixture) Flash(ctx context.Context, hooks Hooks) (Report, error) {
 	run := f.run
 	run.RestartUntouched = true
+	run.Wait = f.IsPresent(ctx) // a port that has just appeared may not have its permissions yet
 	run.Values = func(ctx context.Context, unit *job.Unit) (map[string]string, error) {
 		return hooks.Values(ctx, Unit{Chips: chipsOf(unit.Identities()), Holds: func(values map[string]string) (bool, bool) {
 			same, err := unit.Holds(ctx, values)

@@ -153,16 +153,18 @@ func (s *slot) recall(ctx context.Context) {
 
 // isLast reports whether the unit in the slot is the one that has had its verdict.
 func (s *slot) isLast(order request, chipID string, holds func(map[string]string) (same, known bool)) bool {
-	if s.last == nil || order.force || chipID != s.last.chipID {
+	if s.last == nil || order.force || chipID != "" && s.last.chipID != "" && chipID != s.last.chipID {
 		return false
 	}
+	isKnown := chipID != "" && chipID == s.last.chipID
+	// A program may lock its chip, which hides the ID, so a missing one proves nothing.
 	if s.last.tile.State == Passed {
-		if chipID != "" || s.station.Supply.IsDistinct() {
+		if isKnown || s.station.Supply.IsDistinct() {
 			if same, known := holds(s.last.values); known {
 				return same
 			}
 		}
-		if chipID != "" {
+		if isKnown {
 			return true
 		}
 	}
@@ -180,7 +182,7 @@ func (s *slot) working(unit string) SlotView {
 func (s *slot) tileOf(verdict Verdict) SlotView {
 	tile := SlotView{Name: s.Name, Port: s.Ports(), State: Passed, Percent: 100, Unit: verdict.Unit}
 	if verdict.Err != nil {
-		tile.State, tile.Trouble = Failed, TroubleOf(verdict.Err)
+		tile.State, tile.Trouble = Failed, verdict.Trouble
 	} else if !verdict.Verified {
 		tile.Note = "written, not verified: this device cannot be read back"
 	}

@@ -224,6 +224,19 @@ func TestSwapTooQuickToSeeIsNoticed(t *testing.T) {
 	})
 }
 
+func TestUnitThatLocksItselfKeepsItsPass(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.b.put(&board{id: "AA"})
+		b.start()
+		b.after(time.Minute, "waiting, passed S1")
+		for _, locked := range []*board{{isUnreadable: true}, {refusal: problem.Refused("read-protected", "locked")}} {
+			b.b.put(locked)
+			b.after(time.Minute, "waiting, passed S1")
+		}
+		b.recorded("B:S1:pass")
+	})
+}
+
 func TestRestartLeavesPassedUnitsAlone(t *testing.T) {
 	onBench(t, func(b *bench) {
 		b.start()

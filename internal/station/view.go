@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/ledger"
 )
 
@@ -63,28 +62,11 @@ type SlotView struct {
 	Trouble *Trouble `json:"trouble"`
 }
 
-// Trouble is a cause and the next step.
-type Trouble struct {
-	Code    string `json:"code"`
-	Message string `json:"message"`
-	Hint    string `json:"hint"`
-}
-
-// TroubleOf words an error for the operator, who always gets a next step.
-func TroubleOf(err error) *Trouble {
-	first := problem.List(err)[0]
-	trouble := &Trouble{Code: first.Code(), Message: err.Error(), Hint: first.Hint()}
-	if trouble.Hint == "" {
-		trouble.Hint = "seat the board again and retry; if it fails again, set it aside"
-	}
-	return trouble
-}
-
 // Verdict is a finished attempt.
 type Verdict struct {
 	ledger.Attempt
 	Unit     string   `json:"unit"`
-	Hint     string   `json:"hint,omitempty"`
+	Trouble  *Trouble `json:"trouble,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
 	// Err is nil for a pass.
 	Err error `json:"-"`

@@ -9,7 +9,9 @@ import (
 	"github.com/fwpkg/fwpkg/internal/ledger"
 )
 
-var comparedBytes = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?i)(expected|found)( [0-9A-F]{2}\b)+`) })
+var shownBytes = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(expected|found)( [0-9A-F]{2}\b)+|( [0-9A-F]{2}\b){2,}`)
+})
 
 // concealed is an error with other words. Its code and hint are the cause's.
 type concealed struct {
@@ -20,20 +22,24 @@ type concealed struct {
 func (c concealed) Error() string { return c.message }
 func (c concealed) Unwrap() error { return c.cause }
 
-// Conceal takes a unit's secrets out of an error. Where there are any, it also
-// takes out the bytes that a failed comparison shows, which may be part of one.
+// Conceal is ConcealText for an error.
 func (s *Supply) Conceal(err error, values Values) error {
 	if err == nil {
 		return nil
 	}
-	message := err.Error()
+	return concealed{s.ConcealText(err.Error(), values), problem.From(err)}
+}
+
+// ConcealText takes a unit's secrets out of a message. Where there are any, it
+// also takes out the bytes that a failed comparison shows, which may be part of one.
+func (s *Supply) ConcealText(message string, values Values) string {
 	for _, table := range s.tables {
 		for _, column := range table.columns {
 			if value := values.ByName[column.name]; column.secret && value != "" {
 				message = strings.ReplaceAll(message, value, ledger.Hidden)
-				message = comparedBytes().ReplaceAllString(message, "$1 (hidden)")
+				message = shownBytes().ReplaceAllString(message, "$1 (hidden)")
 			}
 		}
 	}
-	return concealed{message, problem.From(err)}
+	return message
 }

@@ -150,7 +150,7 @@ func remarks(slot station.SlotView) []string {
 	case slot.State == station.Working:
 		return []string{slot.Phase}
 	case slot.Trouble != nil:
-		return []string{slot.Trouble.Message, slot.Trouble.Hint}
+		return []string{slot.Trouble.Summary, slot.Trouble.Step}
 	default:
 		return []string{slot.Note}
 	}
@@ -170,8 +170,8 @@ func wrap(text string, width int) (lines []string) {
 // VerdictLine is a verdict in one line.
 func VerdictLine(verdict station.Verdict) string {
 	word, remark := "PASS", "verified"
-	if verdict.Outcome != ledger.Pass {
-		word, remark = "FAIL", verdict.Message+" ("+verdict.Hint+")"
+	if verdict.Trouble != nil {
+		word, remark = "FAIL", verdict.Message+" ("+verdict.Trouble.Hint+")"
 	} else if !verdict.Verified {
 		remark = "written, not verified"
 	}
@@ -179,6 +179,9 @@ func VerdictLine(verdict station.Verdict) string {
 		remark += ", simulated"
 	}
 	parts := []string{verdict.Started.Local().Format("15:04:05"), word, verdict.Slot, verdict.Unit, fmt.Sprintf("%.1f s", verdict.Duration().Seconds()), remark}
+	for _, warning := range verdict.Warnings {
+		parts = append(parts, "warning: "+warning)
+	}
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), "  ")
 }
 

@@ -16,7 +16,7 @@ func TestPictureFitsAnyScreenAndStaysText(t *testing.T) {
 	t.Parallel()
 	const rude = "製品\x1b[2J\r\n\x07"
 	styles := regexp.MustCompile(`\x1b\[[0-9;]*m`)
-	trouble := &station.Trouble{Message: strings.Repeat(rude+" ", 30), Hint: strings.Repeat("next step ", 20)}
+	trouble := &station.Trouble{Summary: strings.Repeat(rude+" ", 30), Step: strings.Repeat("next step ", 20)}
 	for _, count := range []int{1, 4, 32} {
 		view := station.View{Product: station.Product{Name: rude}, Recent: []station.Verdict{{Unit: rude}}}
 		for i := range count {

@@ -47,9 +47,8 @@ function drawTile(tile, slot) {
   setText(part("button"), buttonText(slot));
   setText(part(".word"), { waiting: "WAITING", working: `${slot.percent}%`, passed: "PASS", failed: "FAIL" }[slot.state]);
   setText(part(".unit"), slot.unit);
-  setText(part(".cause"), slot.state === "working" ? `${phases[slot.phase] ?? slot.phase}, do not remove` : slot.trouble?.message ?? slot.note);
-  setText(part(".hint"), slot.trouble?.hint ?? "");
-  tile.title = slot.trouble ? `${slot.trouble.message}\n${slot.trouble.hint}` : "";
+  setText(part(".cause"), slot.state === "working" ? phases[slot.phase] ?? slot.phase : slot.trouble?.summary ?? slot.note);
+  setText(part(".hint"), slot.state === "working" ? "do not remove" : slot.trouble?.step ?? "");
   part("progress").value = slot.percent;
   part("button").onclick = () => enter(slot.name);
 }
@@ -79,6 +78,19 @@ function element(tag, className, textContent) {
   return Object.assign(document.createElement(tag), { className, textContent });
 }
 
+// drawCauses keeps each failure in full for as long as its tile shows it.
+function drawCauses() {
+  const failed = view.slots.filter((slot) => slot.trouble);
+  const rows = failed.map(({ name, trouble }) => {
+    const row = element("li", "", "");
+    row.append(element("strong", "", `${name}: ${trouble.step}`), element("p", "", trouble.message));
+    if (trouble.hint !== trouble.step) row.append(element("p", "", trouble.hint));
+    return row;
+  });
+  byId("attention").hidden = failed.length === 0;
+  if (rows.map((row) => row.textContent).join("") !== byId("causes").textContent) byId("causes").replaceChildren(...rows);
+}
+
 function drawRecent() {
   byId("recent").replaceChildren(...view.recent.map((verdict) => {
     const row = element("li", verdict.outcome === "pass" ? "" : "bad", "");
@@ -88,7 +100,8 @@ function drawRecent() {
       element("span", "", verdict.unit),
       element("span", "took", `${(verdict.duration_ms / 1000).toFixed(1)} s`),
     );
-    if (verdict.message) row.append(element("p", "", `${verdict.message}. Next: ${verdict.hint}`));
+    const remarks = verdict.trouble ? [verdict.trouble.summary] : verdict.warnings ?? [];
+    row.append(...remarks.map((remark) => element("p", "", remark)));
     return row;
   }));
 }
@@ -118,6 +131,7 @@ function connect() {
     view = JSON.parse(event.data);
     drawHeader();
     drawSlots();
+    drawCauses();
     drawRecent();
     if (document.body.classList.contains("lost")) {
       document.body.classList.remove("lost");

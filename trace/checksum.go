@@ -5,8 +5,6 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"iter"
-	"math/bits"
-	"slices"
 )
 
 // wordSize is what the STM32's CRC unit takes at a time.
@@ -59,20 +57,21 @@ func byteSum(data iter.Seq[[]byte]) uint64 {
 // swapWords reverses each group of four bytes: the STM32 loads a little-endian
 // word and shifts it in from the top. A word may span two chunks.
 func swapWords(data iter.Seq[[]byte]) iter.Seq[[]byte] {
-	const batch = 4096
 	return func(yield func([]byte) bool) {
-		pending := make([]byte, 0, batch+wordSize)
+		var batch [4096]byte
+		held := 0
 		for chunk := range data {
-			for piece := range slices.Chunk(chunk, batch) {
-				pending = append(pending, piece...)
-				whole := len(pending) - len(pending)%wordSize
-				for word := range slices.Chunk(pending[:whole], wordSize) {
-					binary.LittleEndian.PutUint32(word, bits.ReverseBytes32(binary.LittleEndian.Uint32(word)))
+			for len(chunk) > 0 {
+				taken := copy(batch[held:], chunk)
+				chunk, held = chunk[taken:], held+taken
+				whole := held - held%wordSize
+				for i := 0; i < whole; i += wordSize {
+					binary.BigEndian.PutUint32(batch[i:], binary.LittleEndian.Uint32(batch[i:]))
 				}
-				if !yield(pending[:whole]) {
+				if !yield(batch[:whole]) {
 					return
 				}
-				pending = append(pending[:0], pending[whole:]...)
+				held = copy(batch[:], batch[whole:held])
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"encoding/binary"
 	"math/bits"
 
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -46,53 +47,54 @@ func (c CRC) check() (key string, err error) {
 
 func (c CRC) reflect(value uint64) uint64 { return bits.Reverse64(value) >> (widestCRC - c.Width) }
 
-// tableCRC computes any CRC a byte at a time. The register sits at the end of
-// the word where bits leave it, so that one table loop serves every width.
+// tableCRC computes any CRC, eight bytes at a time. The register is kept turned
+// so that the byte which leaves it next is the lowest, and then one loop serves
+// every width and both bit orders.
 type tableCRC struct {
 	CRC
-	table    [256]uint64
+	// tables[n] is the effect of a byte that n more follow.
+	tables   [8][256]uint64
 	register uint64
 }
 
-func newTableCRC(c CRC) *tableCRC {
-	t := &tableCRC{CRC: c, register: c.Init << (widestCRC - c.Width)}
-	poly := c.Poly << (widestCRC - c.Width)
-	for i := range t.table {
-		entry := uint64(i) << (widestCRC - 8)
-		for range 8 {
-			entry = entry<<1 ^ poly*(entry>>(widestCRC-1))
-		}
-		if c.RefIn {
-			t.table[bits.Reverse8(uint8(i))] = bits.Reverse64(entry)
-		} else {
-			t.table[i] = entry
-		}
-	}
+// turn converts between the register and its value at the top of a word.
+func (c CRC) turn(value uint64) uint64 {
 	if c.RefIn {
-		t.register = bits.Reverse64(t.register)
+		return bits.Reverse64(value)
+	}
+	return bits.ReverseBytes64(value)
+}
+
+func newTableCRC(c CRC) *tableCRC {
+	t := &tableCRC{CRC: c, register: c.turn(c.Init << (widestCRC - c.Width))}
+	poly := c.Poly << (widestCRC - c.Width)
+	for b := range uint64(256) {
+		entry := c.turn(b)
+		for n := range t.tables {
+			for range 8 {
+				entry = entry<<1 ^ poly*(entry>>(widestCRC-1))
+			}
+			t.tables[n][b] = c.turn(entry)
+		}
 	}
 	return t
 }
 
 func (t *tableCRC) add(data []byte) {
-	register := t.register
-	if t.RefIn {
-		for _, b := range data {
-			register = register>>8 ^ t.table[byte(register)^b]
-		}
-	} else {
-		for _, b := range data {
-			register = register<<8 ^ t.table[byte(register>>(widestCRC-8))^b]
-		}
+	register, tables := t.register, &t.tables
+	for ; len(data) >= 8; data = data[8:] {
+		x := register ^ binary.LittleEndian.Uint64(data)
+		register = tables[7][byte(x)] ^ tables[6][byte(x>>8)] ^ tables[5][byte(x>>16)] ^ tables[4][byte(x>>24)] ^
+			tables[3][byte(x>>32)] ^ tables[2][byte(x>>40)] ^ tables[1][byte(x>>48)] ^ tables[0][byte(x>>56)]
+	}
+	for _, b := range data {
+		register = register>>8 ^ tables[0][byte(register)^b]
 	}
 	t.register = register
 }
 
 func (t *tableCRC) sum() uint64 {
-	result := t.register >> (widestCRC - t.Width)
-	if t.RefIn {
-		result = t.reflect(t.register)
-	}
+	result := t.turn(t.register) >> (widestCRC - t.Width)
 	if t.RefOut {
 		result = t.reflect(result)
 	}

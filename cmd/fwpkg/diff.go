@@ -34,11 +34,7 @@ beside a package it is read by that package's regions and fields.`,
 }
 
 func runDiff(ctx context.Context, call *call) (result, error) {
-	loader, err := call.loader()
-	if err != nil {
-		return nil, err
-	}
-	operands, err := loader.View(ctx, call.Args().Slice()...)
+	operands, err := call.view(ctx, call.Args().Slice()...)
 	if err != nil {
 		return nil, err
 	}

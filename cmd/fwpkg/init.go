@@ -56,11 +56,7 @@ func readForInit(ctx context.Context, call *call, request *starter.Request) (err
 			return err
 		}
 	}
-	loader, err := call.loader()
-	if err != nil {
-		return err
-	}
-	operands, err := loader.View(ctx, argument)
+	operands, err := call.view(ctx, argument)
 	if err != nil {
 		return err
 	}

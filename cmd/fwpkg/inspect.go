@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 
+	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/internal/report"
 )
 
@@ -26,12 +27,17 @@ memory of each chip.`,
 	}
 }
 
-func runInspect(ctx context.Context, call *call) (result, error) {
-	loader, err := call.loader()
+// view loads packages and firmware files to look at.
+func (c *call) view(ctx context.Context, arguments ...string) ([]*operand.Operand, error) {
+	loader, err := c.loader()
 	if err != nil {
 		return nil, err
 	}
-	operands, err := loader.View(ctx, call.Args().Slice()...)
+	return loader.View(ctx, arguments...)
+}
+
+func runInspect(ctx context.Context, call *call) (result, error) {
+	operands, err := call.view(ctx, call.Args().Slice()...)
 	if err != nil {
 		return nil, err
 	}

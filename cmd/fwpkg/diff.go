@@ -7,7 +7,6 @@ import (
 
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/report"
-	"github.com/fwpkg/fwpkg/region"
 )
 
 var _ = register(diffCommand)
@@ -34,6 +33,10 @@ beside a package it is read by that package's regions and fields.`,
 }
 
 func runDiff(ctx context.Context, call *call) (result, error) {
+	memory, err := call.memory()
+	if err != nil {
+		return nil, err
+	}
 	operands, err := call.view(ctx, call.Args().Slice()...)
 	if err != nil {
 		return nil, err
@@ -41,7 +44,7 @@ func runDiff(ctx context.Context, call *call) (result, error) {
 	subject := func(i int) report.Subject {
 		return report.Subject{Argument: call.Args().Get(i), File: operands[i].File, Product: operands[i].Product}
 	}
-	diff, err := report.Compare(subject(0), subject(1), report.Place{Target: call.String("target"), Memory: region.Memory(call.String("memory"))})
+	diff, err := report.Compare(subject(0), subject(1), report.Place{Target: call.String("target"), Memory: memory})
 	switch {
 	case err != nil:
 		return nil, err

@@ -69,7 +69,7 @@ func spaceAt(spaces []space, place Place) space {
 	if i := slices.IndexFunc(spaces, func(s space) bool { return s.Place == place }); i >= 0 {
 		return spaces[i]
 	}
-	return space{Place: place, image: new(hex.Image)}
+	return space{Place: place, flashed: new(hex.Image), image: new(hex.Image)}
 }
 
 func noSuchPlace(places []Place) error {
@@ -107,13 +107,12 @@ func pairWithFile(spaces []space, file *hex.File, only Place) (pairs []pair, ski
 	if file.Machine == "avr" {
 		images = avrImages(file.Image, chosen, only)
 	}
-	for _, s := range spaces {
-		if image, held := images[s.Place]; held {
-			pairs = append(pairs, s.beside(image))
-		} else if s.matches(only) {
-			skipped = append(skipped, s.Place)
+	for _, memory := range []region.Memory{region.Flash, region.EEPROM} {
+		if place := (Place{chosen.Target, memory}); images[place] != nil {
+			pairs = append(pairs, spaceAt(spaces, place).beside(images[place]))
 		}
 	}
+	skipped = slices.DeleteFunc(candidates, func(p Place) bool { return images[p] != nil })
 	return pairs, skipped, nil
 }
 

@@ -48,23 +48,31 @@ func (all entries) names() []string {
 
 func address(at uint64) string { return fmt.Sprintf("0x%08X", at) }
 
-const kibibyte = 1024
+const (
+	kibibyte = 1 << 10
+	mebibyte = 1 << 20
+)
 
 func length(size uint64) string {
-	if size%kibibyte == 0 {
+	switch {
+	case size%mebibyte == 0:
+		return fmt.Sprintf("%dM", size/mebibyte)
+	case size%kibibyte == 0:
 		return fmt.Sprintf("%dK", size/kibibyte)
+	default:
+		return fmt.Sprint(size)
 	}
-	return fmt.Sprint(size)
 }
 
-// regions gives each area of the image a region. The largest is the program,
-// and gets room to grow; the others are blocks such as option bytes.
+// regions gives each area of the image a region. The one with most data is the
+// program, and gets room to grow; the others are blocks such as option bytes.
 func (d *drafting) regions(image *hex.Image, memory region.Memory) entries {
-	areas := report.Areas(image.Ranges())
-	largest := 0
+	data := image.Ranges()
+	areas := report.Areas(data)
+	largest, most := 0, uint64(0)
 	for i, area := range areas {
-		if area.Len() > areas[largest].Len() {
-			largest = i
+		if size := data.Intersect(region.Set{area}).Len(); size > most {
+			largest, most = i, size
 		}
 	}
 	var regions entries

@@ -30,6 +30,7 @@ func loadRelease(ctx context.Context, loader *operand.Loader, argument string) (
 	output, ref := repo.NewFolder(loaded.Source.OutputFolder()), loaded.Product.Root.Ref()
 	stamped, err := output.Lookup(ctx, ref)
 	if errors.Is(err, fs.ErrNotExist) {
+		loader.Note(fmt.Sprintf("%s gives %s, which has not been stamped into %s", loaded.Source.Path(), ref, output.Location()))
 		return loaded, nil
 	}
 	if err != nil {

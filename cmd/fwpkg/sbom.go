@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 
 	"github.com/urfave/cli/v2"
 
@@ -50,7 +51,7 @@ func runSBOM(ctx context.Context, call *call) (result, error) {
 // sbomDocument is JSON already, and is printed as it is with or without --json.
 type sbomDocument string
 
-func (d sbomDocument) MarshalJSON() ([]byte, error) { return []byte(d), nil }
+func (d sbomDocument) MarshalJSON() ([]byte, error) { return json.RawMessage(d).MarshalJSON() }
 func (d sbomDocument) render(out *printer)          { out.text(string(d)) }
 
 type sbomResult struct {

@@ -160,8 +160,11 @@ func (d storageDrill) killWhileWriting(command *exec.Cmd, folder string) bool {
 		return err == nil
 	}
 	d.check(command.Start())
-	ended := make(chan error, 1)
-	go func() { ended <- command.Wait() }()
+	ended := make(chan struct{}, 1)
+	go func() {
+		_ = command.Wait()
+		ended <- struct{}{}
+	}()
 	for len(ended) == 0 && !staged() {
 		time.Sleep(time.Millisecond)
 	}

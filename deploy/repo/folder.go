@@ -183,7 +183,7 @@ func (f *Folder) scan(ctx context.Context, wanted func(id string) bool) ([]Entry
 
 // scanVersion passes over folders that are not packages, and reports those that are damaged.
 func (f *Folder) scanVersion(id, version string) ([]Entry, error) {
-	if (deploy.Ref{ID: id, Version: version, Variant: "any"}).Check() != nil {
+	if isName := (deploy.Ref{ID: id, Version: version, Variant: "any"}).Check() == nil; !isName {
 		return nil, nil
 	}
 	variants, err := subfolders(filepath.Join(f.root, id, version))

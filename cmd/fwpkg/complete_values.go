@@ -51,7 +51,7 @@ func portNames(ctx context.Context) []string {
 func variantNames(ctx context.Context) []string {
 	var names []string
 	if source, err := deploy.ReadSource(deploy.SourceName); err == nil {
-		names = []string{source.Variant()}
+		names = source.Variants()
 	}
 	stamped, _ := repo.NewFolder(operand.OutputFolder).List(ctx)
 	for _, entry := range stamped {

@@ -77,7 +77,11 @@ func stepRows(step flash.Step) [][]string {
 		add("erase", region.NewSet(sectorRanges(step)...), remark+")")
 	}
 	add("write", step.Data, "")
-	add("lose", step.Lost, " (left blank)")
+	if step.Memory.SizeUnknown {
+		rows = append(rows, []string{"", "lose", "", "whatever follows, perhaps"})
+	} else {
+		add("lose", step.Lost, " (left blank)")
+	}
 	if step.Verify {
 		rows = append(rows, []string{"", "verify", "", "by reading back"})
 	} else {

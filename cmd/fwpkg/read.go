@@ -69,7 +69,7 @@ func runRead(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
-	ranges, err := call.ranges()
+	ranges, err := call.rangesFlag("range")
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +82,7 @@ func runRead(ctx context.Context, call *call) (result, error) {
 	access.Progress = shown.event
 	outcome := readResult{Path: path, Format: format, Memory: cmp.Or(memory, region.Flash)}
 	// The file is staged first, so that a wrong folder is known before a long read.
-	err = atomicfile.Write(path, 0o644, func(w io.Writer) error {
+	err = atomicfile.Write(path, 0o666, func(w io.Writer) error {
 		link, err := call.openChip(ctx, access, nil)
 		if err != nil {
 			return err
@@ -112,17 +112,4 @@ func (c *call) outputFormat(path string) (firmware.Format, error) {
 		return firmware.ParseFormat(c.String("format"))
 	}
 	return firmware.FormatFor(path)
-}
-
-// ranges reads every --range.
-func (c *call) ranges() (region.Set, error) {
-	var ranges []region.Range
-	for _, text := range c.StringSlice("range") {
-		r, err := region.ParseRange(text)
-		if err != nil {
-			return nil, err
-		}
-		ranges = append(ranges, r)
-	}
-	return region.NewSet(ranges...), nil
 }

@@ -92,7 +92,7 @@ func (a Access) connect(ctx context.Context, port string, board *boards.Board) (
 	}
 	for deadline := time.Now().Add(udevPatience); ; time.Sleep(udevPoll) {
 		connection, err := open(ctx, port, board, a.Serial)
-		if !a.Wait || !problem.Is(err, "port-permission") || time.Now().After(deadline) {
+		if !a.Wait || !denied(err) || time.Now().After(deadline) {
 			return connection, err
 		}
 	}
@@ -138,4 +138,8 @@ func (j *Job) blame(target *Target, err error) error {
 		return err
 	}
 	return problem.Within(fmt.Sprintf("target %q", target.Name), err)
+}
+
+func denied(err error) bool {
+	return problem.Is(err, "port-permission") || problem.Is(err, "usb-permission")
 }

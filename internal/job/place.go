@@ -63,9 +63,9 @@ func (p part) placeOn(chip flash.Chip) (part, error) {
 	if p.file == nil {
 		return p, nil
 	}
-	if wanted := p.file.USB; wanted != nil && !suffixFits(*wanted, chip.USB) {
+	if wanted := p.file.USB; wanted != nil && !suffixFits(*wanted, chip) {
 		return p, problem.Refused("wrong-chip", "%s is made for the USB device %04x:%04x, and this is %s", p.Owner, wanted.Vendor, wanted.Product, chip.USB).
-			WithHint("check the file and the board; 'fwpkg compose' can rewrite the file without its suffix")
+			WithHint("check the file and the board; 'fwpkg compose --usb' marks the file for another device")
 	}
 	if !p.file.Unplaced {
 		return p, nil
@@ -79,9 +79,12 @@ func (p part) placeOn(chip flash.Chip) (part, error) {
 	return p, p.Image.Shift(int64(main.Start))
 }
 
-// suffixFits passes a chip that is not on USB, and the wildcard of a suffix.
-func suffixFits(wanted hex.USBID, found boards.USBID) bool {
-	const anything = 0xFFFF
-	return found == boards.USBID{} ||
-		(wanted.Vendor == anything || wanted.Vendor == found.Vendor) && (wanted.Product == anything || wanted.Product == found.Product)
+// suffixFits passes a chip that is not on USB. A suffix may name the bootloader
+// or the program that was running before it.
+func suffixFits(wanted hex.USBID, chip flash.Chip) bool {
+	// FFFF is the standard's wildcard, and 0000 what ST's tool leaves unset.
+	fits := func(wanted, found uint16) bool { return wanted == 0xFFFF || wanted == 0 || wanted == found }
+	return chip.USB == boards.USBID{} || slices.ContainsFunc([]boards.USBID{chip.USB, chip.ProgramUSB}, func(id boards.USBID) bool {
+		return fits(wanted.Vendor, id.Vendor) && fits(wanted.Product, id.Product)
+	})
 }

@@ -21,9 +21,10 @@ type STM32 struct {
 	// before it has finished. It applies to pages from EarlyEraseFrom upwards.
 	EraseSettleMS  int    `json:"erase_settle_ms,omitempty"`
 	EarlyEraseFrom Number `json:"early_erase_from,omitempty"`
-	// LegacyErase marks a ROM with command 43 rather than 44, and NoMassErase one
-	// that erases only by page. Only the simulator reads them: a chip is asked.
+	// LegacyErase marks a ROM with command 43 rather than 44. Only the simulator
+	// reads it: a chip is asked.
 	LegacyErase bool `json:"legacy_erase,omitempty"`
+	// NoMassErase marks a ROM that erases only by page.
 	NoMassErase bool `json:"no_mass_erase,omitempty"`
 	// EmptyCheck marks a chip that enters its ROM while its first word is blank.
 	EmptyCheck bool `json:"empty_check,omitempty"`

@@ -142,7 +142,7 @@ func (d *device) regain(ctx context.Context) error {
 // awaitRestart finds the ROM again after it has reset itself. It may still be
 // erasing, which a reset from here would cut short.
 func (d *device) awaitRestart(ctx context.Context) error {
-	for deadline := d.port.Now().Add(unlockTimeout); d.port.Now().Before(deadline); {
+	for deadline := d.port.Now().Add(massEraseTimeout); d.port.Now().Before(deadline); {
 		if err := d.port.Sleep(ctx, startUp); err != nil {
 			return err
 		}

@@ -37,8 +37,8 @@ const (
 	// The slowest data-sheet figures, doubled: 40 ms for a page, 4 s for 128 KiB.
 	erasePageTimeout = 80 * time.Millisecond
 	eraseKiBTimeout  = 64 * time.Millisecond
-	// unlockTimeout covers the mass erase of 2 MiB.
-	unlockTimeout = 40 * time.Second
+	// massEraseTimeout covers 2 MiB.
+	massEraseTimeout = 40 * time.Second
 	// quietTime without a byte means that the ROM has said all it had to say.
 	quietTime = 50 * time.Millisecond
 

@@ -3,11 +3,9 @@ package stm32
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
@@ -113,65 +111,6 @@ func (d *device) writeBlock(ctx context.Context, address uint64, block []byte) e
 		inDoubt = true
 		return d.field(ctx, append([]byte{byte(len(block) - 1)}, block...), writeTimeout)
 	})
-}
-
-// eraseBatch bounds one erase command, so that progress moves and Ctrl-C is prompt.
-const eraseBatch = 32 << 10
-
-// Erase goes by page even for the whole chip: L0 and L1 have no mass erase.
-func (d *device) Erase(ctx context.Context, _ region.Memory, sectors []flash.Sector, progress func(int)) error {
-	quirks := d.part.STM32
-	for len(sectors) > 0 {
-		count, size := 1, sectors[0].Len()
-		for count < min(len(sectors), quirks.MaxErasePages, mostErasePages) && size+sectors[count].Len() <= eraseBatch {
-			count, size = count+1, size+sectors[count].Len()
-		}
-		batch := sectors[:count]
-		if err := d.retry(ctx, func() error { return d.erasePages(ctx, batch, size) }); err != nil {
-			return failure(err, "erasing 0x%08X", batch[0].Start)
-		}
-		if batch[count-1].Start >= uint64(quirks.EarlyEraseFrom) {
-			if err := d.port.Sleep(ctx, time.Duration(quirks.EraseSettleMS)*time.Millisecond); err != nil {
-				return err
-			}
-		}
-		sectors = sectors[count:]
-		progress(int(size))
-	}
-	return nil
-}
-
-func (d *device) erasePages(ctx context.Context, pages []flash.Sector, size uint64) error {
-	code, add := byte(commandExtendedErase), binary.BigEndian.AppendUint16
-	if !slices.Contains(d.commands, code) {
-		code, add = commandErase, func(list []byte, number uint16) []byte { return append(list, byte(number)) }
-		if last := pages[len(pages)-1].Number; last > 0xFF {
-			return fmt.Errorf("this bootloader's erase command cannot name page %d", last)
-		}
-	}
-	list := add(nil, uint16(len(pages)-1))
-	for _, page := range pages {
-		list = add(list, uint16(page.Number))
-	}
-	if err := d.command(ctx, code); err != nil {
-		return err
-	}
-	return d.field(ctx, list, eraseTimeout(len(pages), size))
-}
-
-func (d *device) Unlock(ctx context.Context) error {
-	err := d.retry(ctx, func() error { return d.command(ctx, commandReadUnprotect) })
-	if err == nil {
-		// A ROM may reset before its second ACK is out. Identify shows what came of it.
-		if err = d.awaitACK(ctx, unlockTimeout); errors.Is(err, errSilence) {
-			err = nil
-		}
-	}
-	if err != nil {
-		return failure(err, "removing read protection")
-	}
-	d.active = false
-	return d.awaitRestart(ctx)
 }
 
 func (d *device) Start(ctx context.Context, address uint64) error {

@@ -288,6 +288,32 @@ func TestWholeL0IsErasedByPageToZero(t *testing.T) {
 	}
 }
 
+func TestMassEraseOnlyWhereItDoesTheSame(t *testing.T) {
+	t.Parallel()
+	for _, test := range []struct {
+		chip, board  string
+		size         int
+		mass, byPage bool
+	}{
+		{"stm32f103xb", "stm32f103xb", 128 << 10, true, false},
+		{"stm32c031x6", "stm32c031x6", 32 << 10, true, false},
+		{"stm32f103xb", "stm32f103xb", 127 << 10, false, true},
+		{"stm32f103xb", "bluepill", 64 << 10, false, true},
+		{"stm32l053x8", "stm32l053x8", 64 << 10, true, true}, // the ROM's refusal comes as a surprise
+	} {
+		b := newBench(t, test.chip)
+		b.board = findBoard(t, test.board)
+		b.board.STM32.NoMassErase = false
+		log := b.record()
+		b.mustFlash(program(test.size), func(r *flash.Request) { r.Rewrite = true })
+		erases := strings.Count(log.String(), "|43 BC|") + strings.Count(log.String(), "|44 BB|")
+		masses := strings.Count(log.String(), "|43 BC|FF 00|") + strings.Count(log.String(), "|44 BB|FF FF 00|")
+		if masses > 0 != test.mass || erases > masses != test.byPage {
+			t.Errorf("%+v: %d of %d erases were of everything", test, masses, erases)
+		}
+	}
+}
+
 func TestShortRecordsAreMergedIntoWholeWords(t *testing.T) {
 	t.Parallel()
 	for _, name := range []string{"stm32g071xb", "stm32h743xi", "stm32f103xb"} {

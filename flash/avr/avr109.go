@@ -98,9 +98,10 @@ func (a *avr109) identify(ctx context.Context) (found identity, err error) {
 	return found, a.read(ctx, region.Flash, 0, make([]byte, wordSize))
 }
 
-func (a *avr109) describe(_ identity, chip *flash.Chip, program, _ *flash.Memory) {
+func (a *avr109) describe(chip *flash.Chip, program, eeprom *flash.Memory) {
 	chip.IdleLimit = caterinaWindow
-	program.FastReads, program.EmptyCheck = true, true
+	program.FastReads, eeprom.FastReads = true, true
+	program.EmptyCheck = true // without a first word, Caterina waits for ever
 }
 
 // block moves to the address, unless the last transfer ended there, and returns

@@ -4,6 +4,7 @@
 package avr
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -35,7 +37,7 @@ type dialect interface {
 	// enter gets the board into its bootloader, from any state.
 	enter(ctx context.Context) (identity, error)
 	// describe fills in what this bootloader can and cannot do.
-	describe(found identity, chip *flash.Chip, program, eeprom *flash.Memory)
+	describe(chip *flash.Chip, program, eeprom *flash.Memory)
 	// read fills a buffer of whole words, up to readSize, from a word boundary.
 	read(ctx context.Context, space region.Memory, address uint64, buffer []byte) error
 	// write stores one page of flash, or up to eepromWriteSize bytes of EEPROM.
@@ -124,12 +126,9 @@ func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	program.Erase, program.BlockSize = flash.EraseByWrite, readSize
 	eeprom := flash.Memory{
 		Name: flash.EEPROM, Space: region.EEPROM, Range: d.board.EEPROM.Range(), Unwritable: found.noEEPROM,
-		Capabilities: flash.Capabilities{
-			Erase: flash.EraseNotNeeded, Erased: 0xFF, BlockSize: eepromWriteSize,
-			FastReads: true, Unreadable: found.noEEPROM != "",
-		},
+		Capabilities: flash.Capabilities{Erase: flash.EraseNotNeeded, Erased: hex.Erased, Unreadable: found.noEEPROM != ""},
 	}
-	d.describe(found, &chip, &program, &eeprom)
+	d.describe(&chip, &program, &eeprom)
 	if chip.Memories = []flash.Memory{program}; !eeprom.Empty() {
 		chip.Memories = append(chip.Memories, eeprom)
 	}
@@ -250,8 +249,14 @@ func (d *device) writeBlock(ctx context.Context, space region.Memory, address ui
 	return problem.Failed("write-failed", "%w at 0x%04X of the %s: %w", flash.ErrRewrite, address, space, err).WithHint(hintBadLine)
 }
 
-func (d *device) Erase(context.Context, region.Memory, []flash.Sector, func(int)) error {
-	return fmt.Errorf("an AVR bootloader erases only by writing: %w", errors.ErrUnsupported)
+// Erase writes blank pages, which is the only erasing that these loaders have.
+func (d *device) Erase(ctx context.Context, space region.Memory, sectors []flash.Sector, progress func(int)) error {
+	for _, page := range sectors {
+		if err := d.Write(ctx, space, page.Start, bytes.Repeat([]byte{hex.Erased}, int(page.Len())), progress); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (d *device) Unlock(context.Context) error {

@@ -101,7 +101,7 @@ func judgeLoader(board *boards.Board, major, minor byte) (name, noEEPROM string)
 	}
 }
 
-func (s *stk500v1) describe(_ identity, chip *flash.Chip, _, eeprom *flash.Memory) {
+func (s *stk500v1) describe(chip *flash.Chip, _, eeprom *flash.Memory) {
 	chip.IdleLimit = v1IdleLimit
 	eeprom.WriteSize = wordSize // its addresses count words too
 }

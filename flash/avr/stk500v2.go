@@ -78,7 +78,7 @@ func (s *stk500v2) identify(ctx context.Context) (identity, error) {
 	return found, nil
 }
 
-func (s *stk500v2) describe(_ identity, chip *flash.Chip, program, _ *flash.Memory) {
+func (s *stk500v2) describe(chip *flash.Chip, program, _ *flash.Memory) {
 	chip.IdleLimit = v2IdleLimit
 	program.WritesFromStart = true
 }

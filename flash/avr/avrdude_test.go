@@ -1,0 +1,77 @@
+package avr_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/flash/connect"
+	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// Each tool writes to the simulator through a pty, and the other checks it.
+func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
+	t.Parallel()
+	testenv.Linux(t)
+	avrdude := testenv.Tool(t, "avrdude")
+	for name, c := range map[string]struct {
+		flags  []string
+		eeprom bool
+	}{
+		"uno":      {[]string{"-c", "arduino", "-p", "m328p", "-D"}, false},
+		"nano-old": {[]string{"-c", "arduino", "-p", "m328p", "-D"}, true},
+		"mega2560": {[]string{"-c", "wiring", "-p", "m2560", "-D"}, false},
+		"leonardo": {[]string{"-c", "avr109", "-p", "m32u4"}, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			f, folder := newFixture(t, name), t.TempDir()
+			terminal, err := f.Serve()
+			check(t, err)
+			defer terminal.Close()
+
+			// peer runs one operation on each memory, with a file of the seed's noise.
+			peer := func(operation string, seed byte) (contents []flash.Content) {
+				arguments := slices.Concat(c.flags, []string{"-P", terminal.Path(), "-b", strconv.Itoa(f.board.Baud)})
+				for space, size := range map[region.Memory]int{region.Flash: 3000, region.EEPROM: 600} {
+					if space == region.Flash || c.eeprom {
+						check(t, os.WriteFile(filepath.Join(folder, string(space)), noise(seed, size), 0o644))
+						arguments = append(arguments, "-U", string(space)+":"+operation+":"+string(space)+":r")
+						contents = append(contents, content(t, space, 0, noise(seed, size)))
+					}
+				}
+				command := exec.CommandContext(t.Context(), avrdude, arguments...)
+				command.Dir, command.Env = folder, append(os.Environ(), "HOME="+folder)
+				if output, err := command.CombinedOutput(); err != nil {
+					t.Fatalf("avrdude %q: %v\n%s", arguments, err, output)
+				}
+				return contents
+			}
+			written := peer("w", 1)
+			f.wantMemory(region.Flash, 0, noise(1, 3000))
+
+			device, err := connect.Open(t.Context(), terminal.Path(), f.board, connect.Options{})
+			check(t, err)
+			session, err := flash.Open(t.Context(), device, flash.Options{Board: f.board, StateFolder: folder})
+			check(t, err)
+			differences, err := session.Compare(t.Context(), written...)
+			if check(t, err); len(differences) > 0 {
+				t.Errorf("fwpkg does not find what avrdude wrote: %v", differences)
+			}
+			for i, old := range written {
+				written[i] = content(t, old.Space, 0, noise(2, int(old.Image.Size())))
+			}
+			_, err = execute(t, session, written...)
+			check(t, err)
+			check(t, session.Close())
+
+			peer("v", 2)
+			f.wantUnharmed()
+		})
+	}
+}

@@ -31,7 +31,7 @@ const (
 
 // resetAndGreet enters a bootloader that runs for a moment after each reset.
 // greet waits greetingWait for an answer, and identify follows one.
-func (l *link) resetAndGreet(ctx context.Context, greet func(context.Context) error,
+func (l *link) resetAndGreet(ctx context.Context, greet func(ctx context.Context, earlier int) error,
 	identify func(context.Context) (identity, error),
 ) (identity, error) {
 	for range resetAttempts {
@@ -39,8 +39,8 @@ func (l *link) resetAndGreet(ctx context.Context, greet func(context.Context) er
 		if err != nil {
 			return identity{}, err
 		}
-		for range greetingsPerReset {
-			if err = greet(ctx); !errors.Is(err, errOutOfStep) {
+		for earlier := range greetingsPerReset {
+			if err = greet(ctx, earlier); !errors.Is(err, errOutOfStep) {
 				break
 			}
 		}

@@ -34,18 +34,24 @@ const (
 	atmelVendor = 0x1E
 	// v1IdleLimit is Optiboot's watchdog. ATmegaBOOT waits about as long.
 	v1IdleLimit = time.Second
+	// atmegaBOOTVersion is the major version of every ATmegaBOOT.
+	atmegaBOOTVersion = 1
 	// firstOptibootWithEEPROM is the first major version after Arduino's 4.4.
 	firstOptibootWithEEPROM = 5
 )
 
 // stk500v1 speaks to Optiboot and ATmegaBOOT. Nothing in it has a checksum.
-type stk500v1 struct{ *link }
+type stk500v1 struct {
+	*link
+	// forgiving is ATmegaBOOT, which carries on after a garbled request. Optiboot leaves.
+	forgiving bool
+}
 
 func (s *stk500v1) enter(ctx context.Context) (identity, error) {
 	return s.resetAndGreet(ctx, s.greet, s.identify)
 }
 
-func (s *stk500v1) greet(ctx context.Context) error {
+func (s *stk500v1) greet(ctx context.Context, _ int) error {
 	if err := s.send(ctx, v1GetSync, v1End); err != nil {
 		return err
 	}
@@ -76,6 +82,7 @@ func (s *stk500v1) identify(ctx context.Context) (identity, error) {
 			return identity{}, err
 		}
 	}
+	s.forgiving = version[0] == atmegaBOOTVersion
 	found := identity{signature: [3]byte{atmelVendor, rest[0], rest[1]}}
 	found.loader, found.noEEPROM = judgeLoader(s.board, version[0], version[1])
 	return found, nil
@@ -84,7 +91,7 @@ func (s *stk500v1) identify(ctx context.Context) (identity, error) {
 // judgeLoader names the loader, and says why its EEPROM must be left alone. A
 // version cannot prove that the EEPROM works, but can prove the board's file wrong.
 func judgeLoader(board *boards.Board, major, minor byte) (name, noEEPROM string) {
-	isATmegaBOOT := major == 1
+	isATmegaBOOT := major == atmegaBOOTVersion
 	name = fmt.Sprintf("Optiboot %d.%d", major, minor)
 	if isATmegaBOOT {
 		name = fmt.Sprintf("ATmegaBOOT %d.%d", major, minor)
@@ -120,20 +127,26 @@ func (s *stk500v1) reply(ctx context.Context, data []byte) error {
 }
 
 // transfer always loads the address, because loaders differ in whether they
-// advance it. Both requests go out together, saving a round trip over USB: the
-// first one's reply fits the UART's buffer, so the loader never stops reading.
+// advance it. Both requests can go out together, saving a round trip over USB:
+// the first one's reply fits the UART's buffer, so the loader never stops reading.
 func (s *stk500v1) transfer(ctx context.Context, command byte, space region.Memory, address uint64, out, in []byte) error {
 	if address%wordSize != 0 {
 		return fmt.Errorf("STK500v1 cannot reach the odd address 0x%04X", address)
 	}
 	word, length := address/wordSize, len(out)+len(in)
-	request := slices.Concat(
-		[]byte{v1LoadAddress, byte(word), byte(word >> 8), v1End},
-		[]byte{command, byte(length >> 8), byte(length), memoryLetter(space)}, out, []byte{v1End})
-	if err := s.send(ctx, request...); err != nil {
+	first := []byte{v1LoadAddress, byte(word), byte(word >> 8), v1End}
+	second := slices.Concat([]byte{command, byte(length >> 8), byte(length), memoryLetter(space)}, out, []byte{v1End})
+	// A forgiving loader that had missed the address would write at the last one.
+	if command == v1ReadPage || !s.forgiving {
+		first, second = append(first, second...), nil
+	}
+	if err := s.send(ctx, first...); err != nil {
 		return err
 	}
 	if err := s.reply(ctx, nil); err != nil {
+		return err
+	}
+	if err := s.send(ctx, second...); err != nil {
 		return err
 	}
 	return s.reply(ctx, in)

@@ -61,8 +61,9 @@ func (s *stk500v2) enter(ctx context.Context) (identity, error) {
 	return s.resetAndGreet(ctx, s.greet, s.identify)
 }
 
-func (s *stk500v2) greet(ctx context.Context) error {
-	s.sequence = 0 // older loaders take no other number than 1 out of turn
+// greet numbers the greetings from 1, the only number that older loaders take out of turn.
+func (s *stk500v2) greet(ctx context.Context, earlier int) error {
+	s.sequence = byte(earlier)
 	_, err := s.exchange(ctx, greetingWait, v2SignOn)
 	return err
 }
@@ -80,7 +81,7 @@ func (s *stk500v2) identify(ctx context.Context) (identity, error) {
 
 func (s *stk500v2) describe(chip *flash.Chip, program, _ *flash.Memory) {
 	chip.IdleLimit = v2IdleLimit
-	program.WritesFromStart = true
+	program.WritesFromStart, program.Unerasable = true, s.board.AVR.Unerasable.Range()
 }
 
 // exchange sends one message, and returns what follows the command in its reply.

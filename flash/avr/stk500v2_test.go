@@ -42,7 +42,7 @@ func TestMegaTakesItsLast8KiBOnlyWhereNoBitHasToBeErased(t *testing.T) {
 	f := newFixture(t, "mega2560")
 	check(t, f.Poke(region.Flash, address, []byte{0x0F}))
 	_, err := f.flash(content(t, region.Flash, address, []byte{0x1F}))
-	wantCode(t, err, "cannot-erase")
+	wantCode(t, err, "already-programmed")
 	f.wantUntouched()
 
 	f.mustFlash(region.Flash, address, []byte{0x03})

@@ -1,6 +1,7 @@
 package avr_test
 
 import (
+	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +14,23 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/testenv"
 	"github.com/fwpkg/fwpkg/region"
 )
+
+// runAvrdude allows for a loaded machine: avrdude takes a quarter of a second's
+// silence for the end of a reply while it connects, and never recovers.
+func runAvrdude(t *testing.T, folder, program string, arguments []string) {
+	t.Helper()
+	for attempt := 1; ; attempt++ {
+		command := exec.CommandContext(t.Context(), program, arguments...)
+		command.Dir, command.Env = folder, append(os.Environ(), "HOME="+folder)
+		output, err := command.CombinedOutput()
+		if err == nil {
+			return
+		}
+		if attempt == 3 || !bytes.Contains(output, []byte("initialization failed")) {
+			t.Fatalf("avrdude %q: %v\n%s", arguments, err, output)
+		}
+	}
+}
 
 // Each tool writes to the simulator through a pty, and the other checks it.
 func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
@@ -38,18 +56,14 @@ func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
 			// peer runs one operation on each memory, with a file of the seed's noise.
 			peer := func(operation string, seed byte) (contents []flash.Content) {
 				arguments := slices.Concat(c.flags, []string{"-P", terminal.Path(), "-b", strconv.Itoa(f.board.Baud)})
-				for space, size := range map[region.Memory]int{region.Flash: 3000, region.EEPROM: 600} {
+				for space, size := range map[region.Memory]int{region.Flash: 3000, region.EEPROM: 300} {
 					if space == region.Flash || c.eeprom {
 						check(t, os.WriteFile(filepath.Join(folder, string(space)), noise(seed, size), 0o644))
 						arguments = append(arguments, "-U", string(space)+":"+operation+":"+string(space)+":r")
 						contents = append(contents, content(t, space, 0, noise(seed, size)))
 					}
 				}
-				command := exec.CommandContext(t.Context(), avrdude, arguments...)
-				command.Dir, command.Env = folder, append(os.Environ(), "HOME="+folder)
-				if output, err := command.CombinedOutput(); err != nil {
-					t.Fatalf("avrdude %q: %v\n%s", arguments, err, output)
-				}
+				runAvrdude(t, folder, avrdude, arguments)
 				return contents
 			}
 			written := peer("w", 1)

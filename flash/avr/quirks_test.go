@@ -64,7 +64,7 @@ func converse(ctx context.Context, port serial.Port, probes []probe) (replies []
 	for _, p := range probes {
 		reply := make([]byte, p.reply)
 		if err = port.Write(ctx, p.request); err == nil {
-			_, err = port.Read(ctx, reply, 5*time.Second)
+			_, err = port.Read(ctx, reply, 2*time.Second)
 		}
 		if err != nil {
 			return nil, err
@@ -80,7 +80,7 @@ func converse(ctx context.Context, port serial.Port, probes []probe) (replies []
 func (r *rig) converse(mode serial.Mode, probes []probe) (replies []byte) {
 	r.t.Helper()
 	var failure error
-	for range 5 {
+	for range rigAttempts {
 		command := r.command("--", "sh", "-c", "echo {port}; cat")
 		hold, err := command.StdinPipe()
 		check(r.t, err)
@@ -102,10 +102,8 @@ func (r *rig) converse(mode serial.Mode, probes []probe) (replies []byte) {
 }
 
 func TestSimulatorsHaveTheQuirksOfTheRealBootloaders(t *testing.T) {
-	t.Parallel()
 	for board := range rigParts {
 		t.Run(board, func(t *testing.T) {
-			t.Parallel()
 			f := newFixture(t, board, "no-modem-lines")
 			check(t, f.Poke(region.EEPROM, 0, noise(98, 1024)))
 			r, mode := newRig(t, board, f.old), serial.Mode{Baud: f.board.Baud}

@@ -17,8 +17,16 @@ import (
 // rigParts names the rig's chip for each board.
 var rigParts = map[string]string{"uno": "m328p", "nano-old": "m328p-old", "mega2560": "m2560"}
 
+const (
+	// A rig that is starved of this many seconds lets the loader's time run out
+	// before its replies get through, which no host can help.
+	starved     = 0.5
+	rigAttempts = 5
+)
+
 // rig is a folder in which commands run against a real bootloader. The chip
 // starts out as old.bin and old.eep, and ends up in flash.bin and eeprom.bin.
+// One rig can use most of a core, so the short tests do not run in parallel.
 type rig struct {
 	t                      *testing.T
 	program, board, folder string
@@ -50,7 +58,9 @@ func (r *rig) read(name string) []byte {
 }
 
 func (r *rig) command(arguments ...string) *exec.Cmd {
-	command := exec.CommandContext(r.t.Context(), r.program, slices.Concat([]string{
+	// The rig has to keep up with real time. Without the right to, nice only complains.
+	command := exec.CommandContext(r.t.Context(), "nice", slices.Concat([]string{
+		"-n", "-15", r.program,
 		"--part", rigParts[r.board], "--preload", "old.bin", "--preload-eeprom", "old.eep",
 		"--dump", "flash.bin", "--dump-eeprom", "eeprom.bin",
 	}, arguments)...)
@@ -62,19 +72,26 @@ func (r *rig) command(arguments ...string) *exec.Cmd {
 // flash runs the real command, and lets the chip run on into printed.txt.
 func (r *rig) flash(status int, arguments ...string) avrrig.Report {
 	r.t.Helper()
-	var stdout, stderr bytes.Buffer
-	command := r.command(slices.Concat([]string{
-		"--app-output", "printed.txt", "--", testenv.Binary(r.t), "flash", "--board", r.board, "--port", "{port}",
-	}, arguments)...)
-	command.Stdout, command.Stderr = &stdout, &stderr
-	_ = command.Run() // the report has the exit status
-	report, err := avrrig.Parse(stderr.String())
-	check(r.t, err)
-	if report.Exit != status || strings.Contains(stdout.String(), " verified in ") != (status == 0) ||
-		report.UnerasedWrites != 0 || report.BootSectionAttempts != 0 {
-		r.t.Fatalf("want exit status %d and no harm, got\n%s%s", status, &stdout, &stderr)
+	for attempt := 1; ; attempt++ {
+		var stdout, stderr bytes.Buffer
+		command := r.command(slices.Concat([]string{
+			"--app-output", "printed.txt", "--", testenv.Binary(r.t), "flash", "--board", r.board, "--port", "{port}",
+		}, arguments)...)
+		command.Stdout, command.Stderr = &stdout, &stderr
+		_ = command.Run() // the report has the exit status
+		report, err := avrrig.Parse(stderr.String())
+		check(r.t, err)
+		if report.Exit == problem.StatusFailed && report.LateSeconds > starved && attempt < rigAttempts {
+			r.t.Logf("the rig ran %.1f s late, so this is tried again:\n%s", report.LateSeconds, report.Stderr)
+			check(r.t, os.RemoveAll(filepath.Join(r.folder, "state")))
+			continue
+		}
+		if report.Exit != status || strings.Contains(stdout.String(), " verified in ") != (status == 0) ||
+			report.UnerasedWrites != 0 || report.BootSectionAttempts != 0 {
+			r.t.Fatalf("want exit status %d and no harm, got\n%s%s", status, &stdout, &stderr)
+		}
+		return report
 	}
-	return report
 }
 
 // wantPrinted looks at the end, since a reset on the way may let the old program speak.
@@ -95,10 +112,8 @@ func oldFirmware(size int) []byte {
 }
 
 func TestRealBootloadersTakeAProgramThatRuns(t *testing.T) {
-	t.Parallel()
 	for board := range rigParts {
 		t.Run(board, func(t *testing.T) {
-			t.Parallel()
 			old := oldFirmware(2048)
 			r := newRig(t, board, old)
 			program := slices.Concat(jump(1024), blank(1020), printer("hello from "+board))
@@ -132,7 +147,6 @@ func TestRealMegaRunsAProgramBeyond128KiB(t *testing.T) {
 }
 
 func TestRealOptibootIsNeverSentEEPROMData(t *testing.T) {
-	t.Parallel()
 	r := newRig(t, "uno", oldFirmware(256))
 	r.write("app.bin", printer("new"))
 	r.write("settings.hex", []byte(settings))

@@ -22,6 +22,8 @@ type Report struct {
 	EEPROMWrites        int     `json:"eeprom_writes"`
 	UnerasedWrites      int     `json:"unerased_writes"`
 	BootSectionAttempts int     `json:"boot_section_attempts"`
+	// LateSeconds is how far the rig fell behind real time, over all replies.
+	LateSeconds float64 `json:"rig_late_s"`
 	// Stderr is what the command itself wrote there.
 	Stderr string `json:"-"`
 }

@@ -34,8 +34,12 @@ const (
 	v2DataOffset  = 10
 )
 
-// v2IdleLimit is on the safe side of a count of 8 million loops at 16 MHz.
-const v2IdleLimit = 2 * time.Second
+const (
+	// v2IdleLimit is on the safe side of a count of 8 million loops at 16 MHz.
+	v2IdleLimit = 2 * time.Second
+	// v2ReplyTimeout is generous, because giving up on a write means starting over from page 0.
+	v2ReplyTimeout = 3 * time.Second
+)
 
 // stk500v2 speaks to the bootloader of the Mega 2560. For each flash write that
 // loader erases the next page of a count of its own, wherever the write goes.
@@ -97,7 +101,7 @@ func (s *stk500v2) exchange(ctx context.Context, timeout time.Duration, body ...
 		return nil, err
 	}
 	var header [3]byte
-	if err := s.receive(ctx, header[:], replyTimeout); err != nil {
+	if err := s.receive(ctx, header[:], v2ReplyTimeout); err != nil {
 		return nil, err
 	}
 	length := int(binary.BigEndian.Uint16(header[:]))
@@ -105,7 +109,7 @@ func (s *stk500v2) exchange(ctx context.Context, timeout time.Duration, body ...
 		return nil, fmt.Errorf("%w: a reply has the header % X", errOutOfStep, header)
 	}
 	reply := make([]byte, length+1)
-	if err := s.receive(ctx, reply, replyTimeout); err != nil {
+	if err := s.receive(ctx, reply, v2ReplyTimeout); err != nil {
 		return nil, err
 	}
 	if sum := v2Start ^ s.sequence ^ xor(header[:]) ^ xor(reply[:length]); sum != reply[length] {
@@ -126,7 +130,7 @@ func xor(data []byte) (sum byte) {
 
 // command is an exchange that must succeed, and fill result if there is one.
 func (s *stk500v2) command(ctx context.Context, result []byte, body ...byte) error {
-	reply, err := s.exchange(ctx, replyTimeout, body...)
+	reply, err := s.exchange(ctx, v2ReplyTimeout, body...)
 	if err != nil {
 		return err
 	}
@@ -197,7 +201,7 @@ func (s *stk500v2) write(ctx context.Context, space region.Memory, address uint6
 // erase does before it reports failure. A reset does the same, but one that did
 // not get through would go unnoticed.
 func (s *stk500v2) rewind(ctx context.Context) error {
-	_, err := s.exchange(ctx, replyTimeout, v2ChipErase, 0, 0, 0xAC, 0x80, 0, 0)
+	_, err := s.exchange(ctx, v2ReplyTimeout, v2ChipErase, 0, 0, 0xAC, 0x80, 0, 0)
 	s.erasesNext = at(0)
 	return err
 }

@@ -36,7 +36,7 @@ type device struct {
 // New returns the device at a physical path of a bus. Identify opens it, and
 // detaches it first if it is running its program.
 func New(bus usb.Bus, path string, board *boards.Board) flash.Device {
-	return &device{port: &port{bus: bus, path: path, link: link{conn: closedConn{}}}, board: board}
+	return &device{port: &port{bus: bus, path: path, link: link{conn: closedConn{}, clock: bus}}, board: board}
 }
 
 func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
@@ -51,7 +51,7 @@ func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	if err != nil {
 		return flash.Chip{}, d.failure("identifying the chip", err)
 	}
-	chip.Protocol, chip.USB = boards.USBDFU, boards.USBID(d.port.info.ID)
+	chip.Protocol, chip.USB, chip.ProgramUSB = boards.USBDFU, boards.USBID(d.port.info.ID), boards.USBID(d.port.program)
 	for i := range chip.Memories {
 		memory := &chip.Memories[i]
 		memory.Space, memory.BlockSize, memory.FastReads = region.Flash, uint64(d.port.blockSize()), true
@@ -112,7 +112,10 @@ func (d *device) Start(ctx context.Context, address uint64) error {
 	return d.failure("starting the program", d.dialect.start(ctx, address))
 }
 
-func (d *device) Close() error { return d.port.close() }
+func (d *device) Close() error {
+	d.port.linger()
+	return d.port.close()
+}
 
 // failure says where an error happened and what to do about it.
 func (d *device) failure(doing string, err error) error {

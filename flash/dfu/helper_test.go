@@ -3,16 +3,15 @@ package dfu_test
 import (
 	"bytes"
 	"context"
-	"math/rand/v2"
 	"strings"
 	"testing"
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/dfu"
+	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/flash/sim"
-	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -23,11 +22,7 @@ const (
 )
 
 // noise is data in which a misplaced or missing block shows.
-func noise(seed byte, size int) []byte {
-	data := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(data)
-	return data
-}
+var noise = conformance.Noise
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -87,11 +82,7 @@ func (b *bench) identify() flash.Chip {
 }
 
 func request(address uint64, data []byte) flash.Request {
-	image := new(hex.Image)
-	if err := image.Add(address, data); err != nil {
-		panic(err)
-	}
-	return flash.Request{Contents: []flash.Content{{Space: region.Flash, Image: image}}}
+	return flash.Request{Contents: []flash.Content{{Space: region.Flash, Image: conformance.Image(address, data)}}}
 }
 
 func (b *bench) run(request flash.Request) (flash.Result, error) {

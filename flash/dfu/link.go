@@ -20,6 +20,8 @@ const (
 	manifestLimit = time.Minute
 	// longestPoll separates slow devices from nonsense: the field holds up to 4.6 hours.
 	longestPoll = 5 * time.Minute
+	// longestLinger is the erase of a large sector, and as long as Ctrl-C should take.
+	longestLinger = 2 * time.Second
 )
 
 // eraseLimit is above ST's worst case of 4 s for 128 KiB.
@@ -60,6 +62,8 @@ type link struct {
 	quirks quirks
 	// state saves asking before each request. It is dfuERROR whenever it is not known.
 	state dfuspec.State
+	// readyAt is the end of the last wait that the device asked for.
+	readyAt time.Time
 }
 
 func (l *link) request(direction, request uint8, value uint16, data []byte) (int, error) {
@@ -141,9 +145,20 @@ func (l *link) await(ctx context.Context, limit time.Duration) (report, error) {
 		default:
 			answer.poll = max(answer.poll, shortestPoll)
 		}
+		l.readyAt = l.clock.Now().Add(answer.poll)
 		if err := l.clock.Sleep(ctx, answer.poll); err != nil {
 			return last, err
 		}
+	}
+}
+
+// linger sits out a wait that was interrupted, as the next program to open the
+// device cannot know of it.
+func (l *link) linger() {
+	if rest := l.readyAt.Sub(l.clock.Now()); rest > 0 && rest <= longestLinger {
+		ctx, cancel := context.WithTimeout(context.Background(), rest)
+		defer cancel()
+		_ = l.clock.Sleep(ctx, rest)
 	}
 }
 

@@ -5,9 +5,11 @@ import (
 	"context"
 	"errors"
 	"testing"
+	"time"
 
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/dfu"
+	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -15,6 +17,20 @@ import (
 )
 
 var dialects = map[string]uint64{"stm32f072xb": base, "dfu": 0}
+
+// The suite runs on every built-in board elsewhere, with chips that have no faults.
+func TestConformanceOfQuirkyDevices(t *testing.T) {
+	t.Parallel()
+	for fault, name := range map[string]string{
+		"length-stride": "stm32f072xb", "short-poll": "stm32l432xc", "double-pages": "gd32vf103xb",
+		"dual-bank": "stm32f767xg", "start-error": "dfu", "needs-reset": "dfu",
+	} {
+		t.Run(fault, func(t *testing.T) {
+			b := newBench(t, name, fault)
+			conformance.Run(t, func(*testing.T) flash.Device { return b.device() })
+		})
+	}
+}
 
 // atTransfer has one control transfer, counted from one, go through mishap.
 func atTransfer(number int, mishap func(usb.Conn, usb.Setup, []byte) (int, error)) tamper {
@@ -64,6 +80,16 @@ func TestNoMishapAtAnyTransferEndsInAFalseSuccess(t *testing.T) {
 	}
 }
 
+// abruptBus lets no time pass in an interrupted sleep, which an unpaced chip would.
+type abruptBus struct{ usb.Bus }
+
+func (b abruptBus) Sleep(ctx context.Context, duration time.Duration) error {
+	if err := ctx.Err(); errors.Is(err, context.Canceled) {
+		return err
+	}
+	return b.Bus.Sleep(ctx, duration)
+}
+
 // The device stays plugged in, in whatever state Ctrl-C left it.
 func TestNextRunRecoversFromAnInterruptionAtAnyTransfer(t *testing.T) {
 	t.Parallel()
@@ -76,12 +102,15 @@ func TestNextRunRecoversFromAnInterruptionAtAnyTransfer(t *testing.T) {
 				return flashDevice(ctx, dfu.New(bus, path, board(name)), t.TempDir(), request(address, image))
 			}
 			ctx, interrupt := context.WithCancel(t.Context())
-			result, err := run(ctx, tamperedBus{bus, atTransfer(number+1, func(conn usb.Conn, setup usb.Setup, data []byte) (int, error) {
+			result, err := run(ctx, tamperedBus{abruptBus{bus}, atTransfer(number+1, func(conn usb.Conn, setup usb.Setup, data []byte) (int, error) {
 				interrupt()
 				return conn.Control(setup, data)
 			})})
 			if interrupt(); errors.Is(err, context.Canceled) {
 				result, err = run(t.Context(), bus)
+			}
+			if violations := chip.Stats().Violations; len(violations) > 0 {
+				t.Errorf("%s, interrupted at transfer %d: %q", name, number+1, violations)
 			}
 			if err != nil || !result.Verified || !bytes.Equal(chip.Peek(region.Flash, region.Span(address, uint64(len(image)))), image) {
 				t.Errorf("%s, interrupted at transfer %d: verified %v, error %v", name, number+1, result.Verified, err)

@@ -64,7 +64,7 @@ func (p *plain) memoryOf(board *boards.Board) (flash.Memory, error) {
 		return flash.Memory{}, problem.Refused("wrong-chip", "expected the ROM bootloader of %s, but %v is a plain DFU device", board.Name, p.info).
 			WithHint("use --board dfu, or a board file that says where its bootloader ends")
 	}
-	if len(board.USB) > 0 && !slices.ContainsFunc(p.identities, func(id usb.ID) bool { return slices.Contains(board.USB, boards.USBID(id)) }) {
+	if len(board.USB) > 0 && !slices.Contains(board.USB, boards.USBID(p.info.ID)) && !slices.Contains(board.USB, boards.USBID(p.program)) {
 		return flash.Memory{}, problem.Refused("wrong-chip", "%s has the USB IDs %v, but found %v", board.Name, board.USB, p.info).
 			WithHint(`check --board and --port, or add the ID to "usb" in the board file`)
 	}

@@ -27,7 +27,12 @@ func TestPlainRefusesAnImageThatItCannotPlace(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, "dfu")
 	b.refuses(request(0x2000, noise(1, kib)), "wrong-start", "0x00002000")
-	b.refuses(request(base+0x2000, noise(1, kib)), "outside-memory")
+	b.refuses(request(base+0x2000, noise(1, kib)), "wrong-start", "board file")
+
+	// Kept bytes before the image do not show where the stream begins.
+	keeping := request(0x2000, noise(1, kib))
+	keeping.KeepUnwritten = true
+	b.refuses(keeping, "wrong-start")
 }
 
 func TestPlainStreamStartsWhereTheBoardSays(t *testing.T) {
@@ -84,6 +89,9 @@ func TestPlainBoardAcceptsTheIDOfItsProgramOrItsBootloader(t *testing.T) {
 	for _, id := range []string{"1209:0001", "1209:8001"} {
 		b.expected = board(`{"inherits": "dfu", "usb": ["` + id + `"]}`)
 		b.succeeds(request(0, noise(1, 100)), true)
+	}
+	if chip := b.identify(); chip.USB.String() != "1209:0001" || chip.ProgramUSB.String() != "1209:8001" {
+		t.Errorf("the IDs are %v and %v", chip.USB, chip.ProgramUSB)
 	}
 	b.expected = board(`{"inherits": "dfu", "usb": ["1209:0002"]}`)
 	b.refuses(request(0, noise(1, 100)), "wrong-chip", "1209:0002")

@@ -36,8 +36,8 @@ type port struct {
 	link
 	info     usb.Info
 	function dfuspec.Function
-	// identities holds the device's ID and, before it, that of the program it was running.
-	identities []usb.ID
+	// program is the ID that the device had before it was detached, if it was.
+	program usb.ID
 	// selected is the alternate setting in force, if known.
 	selected *uint8
 	// left says that the device has ended DFU mode, as it may after a write.
@@ -46,16 +46,15 @@ type port struct {
 
 // enter leaves the device open, in DFU mode and idle.
 func (p *port) enter(ctx context.Context) error {
-	p.identities = nil
+	p.program = usb.ID{}
 	err := p.attach(ctx)
 	if errors.Is(err, fs.ErrPermission) {
 		err = p.reattach(ctx, udevLimit, func(err error) bool { return errors.Is(err, fs.ErrPermission) })
 	}
 	if errors.Is(err, errRunTime) {
-		p.identities = append(p.identities, p.info.ID)
-		err = p.detach(ctx)
+		p.program = p.info.ID
+		return p.detach(ctx)
 	}
-	p.identities = append(p.identities, p.info.ID)
 	return err
 }
 

@@ -51,14 +51,6 @@ func (s *Source) Path() string { return s.path }
 // OutputFolder is where packages go by default: dist beside the source.
 func (s *Source) OutputFolder() string { return filepath.Join(s.folder(), "dist") }
 
-// Variant is the variant that the file states, if it does so without a variable.
-func (s *Source) Variant() string {
-	if v := s.doc.Root.Get("variant"); v != nil && checkVariant(v.Text) == nil {
-		return v.Text
-	}
-	return ""
-}
-
 func (s *Source) folder() string { return filepath.Dir(s.path) }
 
 // locate turns a path in the source into one of this machine. A slash that a

@@ -93,9 +93,7 @@ func (e *execution) unlock(ctx context.Context, plan *Plan) (*Plan, error) {
 		return nil, problem.Failed("still-protected", "the chip is still read-protected after unlocking").
 			WithHint("switch its power off and on, then run the command again")
 	}
-	request := plan.request
-	request.Rewrite = true // it is blank, so there is nothing to compare
-	unlocked, err := e.Plan(ctx, request)
+	unlocked, err := e.Plan(ctx, plan.request)
 	if err == nil {
 		for _, warning := range unlocked.Warnings {
 			if !slices.Contains(plan.Warnings, warning) {

@@ -58,6 +58,9 @@ func newPlan(chip Chip, request Request, restore map[region.Memory]region.Set) (
 	if err := checkRequest(chip, request); err != nil {
 		return nil, err
 	}
+	if chip.Protected {
+		request = request.afterUnlocking()
+	}
 	plan := &Plan{Chip: chip, Unlock: chip.Protected, Start: !request.NoStart, StartAddress: chip.startAddress(), request: request}
 	var problems []error
 	for _, memory := range chip.Memories {
@@ -77,13 +80,6 @@ func newPlan(chip Chip, request Request, restore map[region.Memory]region.Set) (
 		plan.Warnings = append(plan.Warnings, "removing read protection erases the whole chip, with any calibration or serial number")
 	}
 	return plan, nil
-}
-
-func (r Request) contentFor(space region.Memory) Content {
-	if index := slices.IndexFunc(r.Contents, func(c Content) bool { return c.Space == space && c.Image != nil }); index >= 0 {
-		return r.Contents[index]
-	}
-	return Content{Space: space, Image: new(hex.Image)}
 }
 
 func planStep(memory Memory, content Content, restore region.Set, request Request) Step {

@@ -94,6 +94,15 @@ func TestPlan(t *testing.T) {
 	}
 }
 
+func TestUnlockingPromisesToKeepNothing(t *testing.T) {
+	t.Parallel()
+	chip, request := unevenChip(flash.Capabilities{}), requestFor(imageOver(set(0, 0x10)), set(0x20, 0x30))
+	chip.Protected, request.Unlock = true, true
+	if plan, err := flash.NewPlan(chip, request); err != nil || !plan.Unlock || len(plan.Steps[0].Keep) > 0 || len(plan.Warnings) != 1 {
+		t.Errorf("got %+v, %v", plan, err)
+	}
+}
+
 func TestPlanRefuses(t *testing.T) {
 	t.Parallel()
 	stream := func(m *flash.Memory) { m.Erase, m.WritesFromStart, m.SizeUnknown = flash.EraseAllByWrite, true, true }

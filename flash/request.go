@@ -1,6 +1,8 @@
 package flash
 
 import (
+	"slices"
+
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -31,4 +33,21 @@ type Content struct {
 	// The image may have data there, which wins; where that repeats what the chip
 	// holds, it is backed up like the rest.
 	Keep region.Set
+}
+
+func (r Request) contentFor(space region.Memory) Content {
+	if index := slices.IndexFunc(r.Contents, func(c Content) bool { return c.Space == space && c.Image != nil }); index >= 0 {
+		return r.Contents[index]
+	}
+	return Content{Space: space, Image: new(hex.Image)}
+}
+
+// afterUnlocking is the request for a chip that has been wiped: there is
+// nothing to keep, and nothing to compare.
+func (r Request) afterUnlocking() Request {
+	r.Contents, r.KeepUnwritten, r.Rewrite = slices.Clone(r.Contents), false, true
+	for i := range r.Contents {
+		r.Contents[i].Preserve, r.Contents[i].Keep = nil, nil
+	}
+	return r
 }

@@ -39,7 +39,7 @@ func Faults(protocol boards.Protocol) []Fault {
 		{faultStuckBit, 4, "every write of the flash byte at offset N silently gets a bit wrong"},
 		{faultUnplug, 1, "the cable is pulled at write N"},
 		{faultHang, 1, "the chip stops answering at write N"},
-		{faultPause, 1, "time stands still at write N until the host is interrupted or killed"},
+		{faultPause, 1, "time stands still at write N until the host is interrupted or killed (on a terminal: hang)"},
 		{faultSilent, 0, "nothing answers, as in an empty fixture"},
 		{faultWriteProtected, 0, "erases and writes are acknowledged and do nothing"},
 	}

@@ -1,7 +1,6 @@
 package hex
 
 import (
-	"bufio"
 	"errors"
 	"io"
 
@@ -15,7 +14,7 @@ const widestGap = 16 << 20
 
 // readFlat reads the rest of source into an image at address 0.
 func readFlat(source io.Reader) (*Image, error) {
-	var chunks []Segment
+	var chunks []node
 	for size := uint64(0); ; {
 		// Not io.ReadFull, which would hide a source that was cut off.
 		data := make([]byte, 0, bufferSize)
@@ -26,7 +25,7 @@ func readFlat(source io.Reader) (*Image, error) {
 			data = data[:len(data)+n]
 		}
 		if len(data) > 0 {
-			chunks = append(chunks, Segment{size, data})
+			chunks = append(chunks, node{Segment: Segment{size, data}})
 		}
 		size += uint64(len(data))
 		switch {
@@ -57,20 +56,23 @@ func writeFlat(w io.Writer, image *Image, options WriteOptions) error {
 	if err != nil {
 		return err
 	}
-	filled := image.Clone()
-	if err := filled.Fill(extent, options.FillByte()); err != nil {
+	if err := CheckSize(extent.Len()); err != nil {
 		return err
 	}
-	out := bufio.NewWriterSize(w, bufferSize)
-	filled.writeData(out, extent)
-	return out.Flush()
+	return image.writeRange(w, extent, options.FillByte(), make([]byte, bufferSize))
 }
 
-// writeData writes the bytes in r. Flush reports any failure.
-func (m *Image) writeData(out *bufio.Writer, r region.Range) {
-	for chunk := range m.Chunks(r) {
-		_, _ = out.Write(chunk.Data)
+// writeRange writes the bytes of r, with fill in the gaps, by way of buffer.
+func (m *Image) writeRange(w io.Writer, r region.Range, fill byte, buffer []byte) error {
+	for !r.Empty() {
+		piece := buffer[:min(r.Len(), uint64(len(buffer)))]
+		m.readInto(piece, r.Start, fill)
+		if _, err := w.Write(piece); err != nil {
+			return err
+		}
+		r.Start += uint64(len(piece))
 	}
+	return nil
 }
 
 func flatExtent(image *Image, wanted region.Range) (region.Range, error) {

@@ -8,8 +8,9 @@ import (
 const (
 	// bankSize is how many addresses are sorted together: few enough to stay in cache.
 	bankSize = 64 << 10
-	// A pile grows by doubling up to this many items a block, which bounds its slack.
-	largestBlock = 1024
+	// A pile's blocks double up to these many items, which bounds its slack.
+	dataBlock = 4096
+	runBlock  = 256
 )
 
 // builder gathers a file's records, in any order, into an image. Records are
@@ -89,14 +90,14 @@ func (b *builder) enter(base uint64) {
 }
 
 func (k *bank) add(offset int, data []byte, position int) {
-	k.data.push(data...)
+	k.data.push(dataBlock, data...)
 	last := uint16(offset + len(data) - 1)
 	// Only a record above everything so far may extend a run. One that could
 	// conflict thus starts its own, and is reported with its own position.
 	if n := len(k.runs.open); n > 0 && offset == k.top && int(k.runs.open[n-1].last)+1 == offset {
 		k.runs.open[n-1].last = last
 	} else {
-		k.runs.push(run{uint16(offset), last, uint32(position)})
+		k.runs.push(runBlock, run{uint16(offset), last, uint32(position)})
 		k.unsorted = k.unsorted || offset < k.top
 	}
 	k.top = max(k.top, offset+len(data))
@@ -104,34 +105,34 @@ func (k *bank) add(offset int, data []byte, position int) {
 
 // image ends the building. It refuses records that give one address two values.
 func (b *builder) image() (*Image, error) {
-	var chunks []Segment
 	var space *sortSpace
-	for _, base := range slices.Sorted(maps.Keys(b.banks)) {
+	banks, most := slices.Sorted(maps.Keys(b.banks)), 0
+	for _, base := range banks {
 		k := b.banks[base]
-		runs := k.runs.blocks()
 		if k.unsorted {
 			if space == nil {
 				space = new(sortSpace)
 			}
-			sorted, err := space.sort(k, b.unit)
-			if err != nil {
+			if err := space.sort(k, b.unit); err != nil {
 				return nil, err
 			}
-			runs = [][]run{sorted}
 		}
-		k.replay(runs, func(offset int, data []byte, _ uint32) {
-			chunks = append(chunks, Segment{base + uint64(offset), data})
-		})
-		delete(b.banks, base)
+		most += k.runs.len + len(k.data.full)
 	}
-	return &Image{root: balanced(chunks)}, nil
+	nodes := make([]node, 0, most)
+	for _, base := range banks {
+		b.banks[base].replay(func(offset int, data []byte, _ uint32) {
+			nodes = append(nodes, node{Segment: Segment{base + uint64(offset), data}})
+		})
+	}
+	return &Image{root: balanced(nodes)}, nil
 }
 
-// replay deals the bank's pile of data out to runs.
-func (k *bank) replay(runs [][]run, visit func(offset int, data []byte, position uint32)) {
+// replay deals the bank's pile of data out to its runs.
+func (k *bank) replay(visit func(offset int, data []byte, position uint32)) {
 	blocks := k.data.blocks()
 	var block []byte
-	for _, some := range runs {
+	for _, some := range k.runs.blocks() {
 		for _, r := range some {
 			for offset, left := int(r.first), r.len(); left > 0; {
 				if len(block) == 0 {
@@ -152,7 +153,7 @@ type pile[T any] struct {
 	len  int
 }
 
-func (p *pile[T]) push(items ...T) {
+func (p *pile[T]) push(largestBlock int, items ...T) {
 	p.len += len(items)
 	if room := cap(p.open) - len(p.open); room < len(items) {
 		if p.open = append(p.open, items[:room]...); len(p.open) > 0 {

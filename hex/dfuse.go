@@ -145,7 +145,7 @@ func writeDfuSe(w io.Writer, image *Image, wanted []Target) error {
 			WithHint("write one file per target")
 	}
 	// Flush reports the first failure of any write.
-	out := bufio.NewWriterSize(w, bufferSize)
+	out, buffer := bufio.NewWriterSize(w, bufferSize), make([]byte, bufferSize)
 	_ = binary.Write(out, binary.LittleEndian, dfuSePrefix{[6]byte([]byte(dfuSeSignature)), uint32(size), uint8(len(targets))})
 	for _, target := range targets {
 		prefix := targetPrefix{
@@ -158,7 +158,7 @@ func writeDfuSe(w io.Writer, image *Image, wanted []Target) error {
 		_ = binary.Write(out, binary.LittleEndian, prefix)
 		for _, r := range target.Ranges {
 			_ = binary.Write(out, binary.LittleEndian, []uint32{uint32(r.Start), uint32(r.Len())})
-			image.writeData(out, r)
+			_ = image.writeRange(out, r, Erased, buffer)
 		}
 	}
 	return out.Flush()

@@ -3,7 +3,6 @@ package hex
 import (
 	"bytes"
 	"math"
-	"slices"
 
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
@@ -83,11 +82,7 @@ func (m *Image) fillFrom(other *Image) error {
 	if err := CheckSize(m.Size() + gaps.Len()); err != nil {
 		return err
 	}
-	var added []Segment
-	for _, gap := range gaps {
-		added = slices.AppendSeq(added, other.Chunks(gap))
-	}
-	m.root = m.root.interleave(added)
+	m.root = m.root.interleave(gaps, other.root.walk)
 	return nil
 }
 
@@ -101,15 +96,14 @@ func (m *Image) Fill(r region.Range, value byte) error {
 		return err
 	}
 	block := bytes.Repeat([]byte{value}, int(min(gaps.Len(), fillBlock)))
-	var added []Segment
-	for _, gap := range gaps {
+	m.root = m.root.interleave(gaps, func(gap region.Range, keep func(Segment) bool) bool {
 		for !gap.Empty() {
 			length := min(gap.Len(), fillBlock)
-			added = append(added, Segment{gap.Start, block[:length]})
+			keep(Segment{gap.Start, block[:length]})
 			gap.Start += length
 		}
-	}
-	m.root = m.root.interleave(added)
+		return true
+	})
 	return nil
 }
 

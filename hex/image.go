@@ -11,6 +11,7 @@ import (
 	"crypto/sha256"
 	"iter"
 	"math"
+	"slices"
 
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -80,7 +81,15 @@ func (m *Image) Chunks(r region.Range) iter.Seq[Segment] {
 func (m *Image) Ranges() region.Set { return m.rangesIn(everywhere) }
 
 func (m *Image) rangesIn(r region.Range) region.Set {
-	var set region.Set
+	// Counting first spares a large set the garbage of growing.
+	count, end := 0, everywhere.End
+	for chunk := range m.Chunks(r) {
+		if chunk.Address != end {
+			count++
+		}
+		end = chunk.Range().End
+	}
+	set := slices.Grow(region.Set(nil), count)
 	for chunk := range m.Chunks(r) {
 		set = extend(set, chunk.Range())
 	}
@@ -125,8 +134,12 @@ func (m *Image) readInto(data []byte, address uint64, fill byte) {
 }
 
 func setAll(data []byte, value byte) {
-	for i := range data {
-		data[i] = value
+	if len(data) == 0 {
+		return
+	}
+	data[0] = value
+	for done := 1; done < len(data); done *= 2 {
+		copy(data[done:], data[:done])
 	}
 }
 

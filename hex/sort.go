@@ -11,14 +11,12 @@ type sortSpace struct {
 	data [bankSize]byte
 	// present is 1 where data is set, as bytes so that bytes.IndexByte can scan it.
 	present [bankSize]byte
-	runs    []run
 }
 
-// sort rewrites the bank's pile in address order, without repeats, and returns
-// its new runs, which are valid until the next call.
-func (s *sortSpace) sort(k *bank, unit string) ([]run, error) {
+// sort rewrites the bank in address order, without repeats, in the memory that it has.
+func (s *sortSpace) sort(k *bank, unit string) error {
 	var conflict error
-	k.replay(k.runs.blocks(), func(offset int, data []byte, position uint32) {
+	k.replay(func(offset int, data []byte, position uint32) {
 		present := s.present[offset:][:len(data)]
 		for i, later := range data {
 			if present[i] != 0 && s.data[offset+i] != later && conflict == nil {
@@ -31,16 +29,15 @@ func (s *sortSpace) sort(k *bank, unit string) ([]run, error) {
 		copy(s.data[offset:], data)
 	})
 	if conflict != nil {
-		return nil, conflict
+		return conflict
 	}
-	s.takeRuns(k.top)
-	k.replay([][]run{s.runs}, func(offset int, data []byte, _ uint32) { copy(data, s.data[offset:]) })
-	return s.runs, nil
+	k.runs = s.takeRuns(k.top)
+	k.replay(func(offset int, data []byte, _ uint32) { copy(data, s.data[offset:]) })
+	return nil
 }
 
 // takeRuns turns present into runs, and clears it.
-func (s *sortSpace) takeRuns(top int) {
-	s.runs = s.runs[:0]
+func (s *sortSpace) takeRuns(top int) (runs pile[run]) {
 	for end := 0; end < top; {
 		start := end + bytes.IndexByte(s.present[end:top], 1)
 		end = top
@@ -48,6 +45,7 @@ func (s *sortSpace) takeRuns(top int) {
 			end = start + length
 		}
 		clear(s.present[start:end])
-		s.runs = append(s.runs, run{first: uint16(start), last: uint16(end - 1)})
+		runs.push(runBlock, run{first: uint16(start), last: uint16(end - 1)})
 	}
+	return runs
 }

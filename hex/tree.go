@@ -1,9 +1,7 @@
 package hex
 
 import (
-	"cmp"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -19,7 +17,12 @@ type node struct {
 }
 
 func newNode(left *node, chunk Segment, right *node) *node {
-	n := &node{Segment: chunk, left: left, right: right, chunks: 1, bytes: uint32(len(chunk.Data))}
+	return (&node{Segment: chunk}).adopt(left, right)
+}
+
+// adopt completes a node that is not yet part of any tree.
+func (n *node) adopt(left, right *node) *node {
+	n.left, n.right, n.chunks, n.bytes = left, right, 1, uint32(len(n.Data))
 	for _, child := range [...]*node{left, right} {
 		if child != nil {
 			n.chunks += child.chunks
@@ -29,13 +32,13 @@ func newNode(left *node, chunk Segment, right *node) *node {
 	return n
 }
 
-// balanced builds a tree from ascending chunks in linear time.
-func balanced(chunks []Segment) *node {
-	if len(chunks) == 0 {
+// balanced links new nodes of ascending chunks into a tree, in linear time.
+func balanced(nodes []node) *node {
+	if len(nodes) == 0 {
 		return nil
 	}
-	middle := len(chunks) / 2
-	return newNode(balanced(chunks[:middle]), chunks[middle], balanced(chunks[middle+1:]))
+	middle := len(nodes) / 2
+	return nodes[middle].adopt(balanced(nodes[:middle]), balanced(nodes[middle+1:]))
 }
 
 func (n *node) size() uint64 {
@@ -114,19 +117,24 @@ func join(low, high *node) *node {
 	}
 }
 
-// interleave returns the tree with ascending chunks added into its gaps.
-func (n *node) interleave(added []Segment) *node {
-	if len(added) == 0 {
+// interleave returns the tree with gaps of it closed by the chunks that fill gives to keep.
+func (n *node) interleave(gaps region.Set, fill func(gap region.Range, keep func(Segment) bool) bool) *node {
+	if len(gaps) == 0 {
 		return n
 	}
-	span := region.Range{Start: added[0].Address, End: added[len(added)-1].Range().End}
-	below, inside, above := n.cut(span)
-	inside.walk(span, func(chunk Segment) bool {
-		added = append(added, chunk)
+	below, inside, above := n.cut(gaps.Bounds())
+	nodes := make([]node, 0, 2*len(gaps)-1)
+	keep := func(chunk Segment) bool {
+		nodes = append(nodes, node{Segment: chunk})
 		return true
-	})
-	slices.SortFunc(added, func(a, b Segment) int { return cmp.Compare(a.Address, b.Address) })
-	return join(join(below, balanced(added)), above)
+	}
+	for i, gap := range gaps {
+		if i > 0 {
+			inside.walk(region.Range{Start: gaps[i-1].End, End: gap.Start}, keep)
+		}
+		fill(gap, keep)
+	}
+	return join(join(below, balanced(nodes)), above)
 }
 
 // moved returns the tree with offset added to every address, modulo 2^64.

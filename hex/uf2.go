@@ -157,16 +157,19 @@ func checkUF2Series(headers []uf2Header) error {
 
 // uf2Extent is the addresses that the blocks for image cover.
 func uf2Extent(image *Image, family uint32) region.Set {
-	var pages []region.Range
+	var pages region.Set
 	end := image.Bounds().Align(uf2Page).End
 	for _, r := range image.Ranges() {
 		if erasesByBlockNumber(family) && rpFlash.Covers(r) {
 			r = r.Align(rpSector)
 			r.End = min(r.End, end)
 		}
-		pages = append(pages, r.Align(uf2Page))
+		r = r.Align(uf2Page)
+		if r.Start = max(r.Start, pages.Bounds().End); !r.Empty() {
+			pages = extend(pages, r)
+		}
 	}
-	return region.NewSet(pages...)
+	return pages
 }
 
 func writeUF2(w io.Writer, image *Image, options WriteOptions) error {

@@ -164,7 +164,7 @@ func benchScaling(b *bench) error {
 		shapes = append(shapes, contiguous(largeImage, order), contiguous(10*largeImage, order))
 	}
 	for _, order := range []order{ascending, shuffled} {
-		shapes = append(shapes, layout{manySegments, sparseStride, order}, layout{10 * manySegments, sparseStride / 2, order})
+		shapes = append(shapes, layout{manySegments / 10, sparseStride, order}, layout{manySegments, sparseStride, order})
 	}
 	heading("Job", "Input", "Data", "Time", "Per record", "Memory", "Twice the data + 32 MiB")
 	for _, shape := range shapes {
@@ -175,6 +175,8 @@ func benchScaling(b *bench) error {
 		title := fmt.Sprintf("%d segments, %s", shape.records, shape.order)
 		if shape.stride == recordSize {
 			title = "one segment, " + string(shape.order)
+		}
+		if shape.stride == recordSize && shape.order == ascending {
 			jobs = append(jobs, job{"fwpkg", "stamp", stamped})
 		}
 		if err := b.writeSource(shape.size()); err != nil {

@@ -104,6 +104,9 @@ func (o *Output) fill(options Options) error {
 }
 
 func (o *Output) warnOfFilledPreserved(offset int64) {
+	if len(o.preserved) == 0 {
+		return
+	}
 	if filled := hex.Extent(o.Image, o.Write).Intersect(movedSet(o.preserved, offset)); len(filled) > 0 {
 		o.warnf("%s cannot leave %v open, so flashing this file overwrites bytes that the device should keep", o.Write.Format.Title(), filled)
 	}

@@ -60,7 +60,7 @@ func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
 					if space == region.Flash || c.eeprom {
 						check(t, os.WriteFile(filepath.Join(folder, string(space)), noise(seed, size), 0o644))
 						arguments = append(arguments, "-U", string(space)+":"+operation+":"+string(space)+":r")
-						contents = append(contents, content(t, space, 0, noise(seed, size)))
+						contents = append(contents, content(space, 0, noise(seed, size)))
 					}
 				}
 				runAvrdude(t, folder, avrdude, arguments)
@@ -78,7 +78,7 @@ func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
 				t.Errorf("fwpkg does not find what avrdude wrote: %v", differences)
 			}
 			for i, old := range written {
-				written[i] = content(t, old.Space, 0, noise(2, int(old.Image.Size())))
+				written[i] = content(old.Space, 0, noise(2, int(old.Image.Size())))
 			}
 			_, err = execute(t, session, written...)
 			check(t, err)

@@ -152,6 +152,9 @@ func (d *device) resume(ctx context.Context) error {
 		return ctx.Err()
 	}
 	found, err := d.enter(ctx)
+	if problem.Is(err, "no-answer") { // it did before, so the board and its wiring are right
+		return problem.From(err).WithHint("check the cable and the board's power, then run the command again")
+	}
 	if err != nil {
 		return err
 	}

@@ -26,7 +26,7 @@ func TestLargestProgramFitsAndOneByteMoreIsRefused(t *testing.T) {
 	largest := map[string]int{"uno": 32256, "nano": 30720, "nano-old": 30720, "mega2560": 253952, "leonardo": 28672, "micro": 28672}
 	eachBoard(t, append([]string{"nano", "micro"}, oneOfEach...), func(t *testing.T, name string) {
 		f := newFixture(t, name)
-		_, err := f.flash(content(t, region.Flash, 0, noise(1, largest[name]+1)))
+		_, err := f.flash(content(region.Flash, 0, noise(1, largest[name]+1)))
 		wantCode(t, err, "reserved-memory")
 		f.wantUntouched()
 		f.mustFlash(region.Flash, 0, noise(1, largest[name]))
@@ -89,10 +89,10 @@ func TestEEPROMIsRefusedUnlessBoardAndLoaderAgree(t *testing.T) {
 			session, err := f.open()
 			check(t, err)
 			defer session.Close()
-			_, err = execute(t, session, content(t, region.Flash, 0, noise(1, 128)), content(t, region.EEPROM, 0, noise(2, 8)))
+			_, err = execute(t, session, content(region.Flash, 0, noise(1, 128)), content(region.EEPROM, 0, noise(2, 8)))
 			wantCode(t, err, "not-writable")
 			// A read would return flash, and could pass for a match.
-			_, err = session.Compare(t.Context(), content(t, region.EEPROM, 0, f.old[:8]))
+			_, err = session.Compare(t.Context(), content(region.EEPROM, 0, f.old[:8]))
 			wantCode(t, err, "unreadable")
 			f.wantUntouched()
 		})
@@ -148,7 +148,7 @@ func TestWrongChip(t *testing.T) {
 		other.ChipID = 0x1E9406
 		f := fixtureFor(t, other, sim.Options{})
 		f.board = findBoard(t, name)
-		_, err := f.flash(content(t, region.Flash, 0, noise(1, 256)))
+		_, err := f.flash(content(region.Flash, 0, noise(1, 256)))
 		wantCode(t, err, "wrong-chip")
 		f.wantUntouched()
 	})
@@ -227,7 +227,7 @@ func TestDeadBoardFailsWithinSeconds(t *testing.T) {
 				continue // opening its port again revives the simulator
 			}
 			f := newFixture(t, name, fault)
-			result, err := f.flash(content(t, region.Flash, 0, noise(1, 1024)))
+			result, err := f.flash(content(region.Flash, 0, noise(1, 1024)))
 			if err == nil || problem.From(err).Status() != problem.StatusFailed || result.Verified {
 				t.Errorf("%s: got %+v and %v, want a device failure", fault, result, err)
 			}

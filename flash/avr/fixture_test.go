@@ -2,12 +2,12 @@ package avr_test
 
 import (
 	"bytes"
-	"math/rand/v2"
 	"testing"
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/avr"
+	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -50,19 +50,12 @@ func findBoard(t *testing.T, name string) *boards.Board {
 	return board
 }
 
-func noise(seed byte, size int) []byte {
-	data := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(data)
-	return data
-}
+var noise = conformance.Noise
 
 func blank(size int) []byte { return bytes.Repeat([]byte{hex.Erased}, size) }
 
-func content(t *testing.T, space region.Memory, address uint64, data []byte) flash.Content {
-	t.Helper()
-	image := new(hex.Image)
-	check(t, image.Add(address, data))
-	return flash.Content{Space: space, Image: image}
+func content(space region.Memory, address uint64, data []byte) flash.Content {
+	return flash.Content{Space: space, Image: conformance.Image(address, data)}
 }
 
 // fixture is a simulated board that holds an older program.
@@ -126,7 +119,7 @@ func execute(t *testing.T, session *flash.Session, contents ...flash.Content) (f
 // mustFlash holds the verdict against what the chip really has.
 func (f *fixture) mustFlash(space region.Memory, address uint64, data []byte) flash.Result {
 	f.t.Helper()
-	result, err := f.flash(content(f.t, space, address, data))
+	result, err := f.flash(content(space, address, data))
 	if check(f.t, err); !result.Verified {
 		f.t.Fatalf("not verified: %+v", result)
 	}

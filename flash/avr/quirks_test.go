@@ -122,3 +122,53 @@ func TestSimulatorsHaveTheQuirksOfTheRealBootloaders(t *testing.T) {
 		})
 	}
 }
+
+func TestCaterinaSimulatorDropsABatchedCommand(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "leonardo", "no-modem-lines")
+	port, err := f.OpenSerial(serial.Mode{Baud: f.board.Baud})
+	check(t, err)
+	check(t, port.Write(t.Context(), []byte("Ss")))
+	reply := make([]byte, 10)
+	if count, _ := port.Read(t.Context(), reply, time.Second); string(reply[:count]) != "CATERIN" || len(f.Stats().Violations) != 1 {
+		t.Errorf("got %q and the violations %q", reply[:count], f.Stats().Violations)
+	}
+}
+
+// wildTransfers are a write and a read of any length, at any address, in either memory.
+func wildTransfers(board string, random []byte) []probe {
+	address, length := string(random[:2]), string([]byte{random[2] % 2, random[3]})
+	data, eeprom := string(noise(random[4], int(length[0])<<8|int(length[1]))), random[5]%2
+	letter := string("FE"[eeprom])
+	switch board {
+	case "mega2560":
+		return []probe{
+			v2(0, "\x06", string(random[6:8]), address),
+			v2(0, string([]byte{0x13 + 2*eeprom}), length, "padding", data), v2(0, string([]byte{0x14 + 2*eeprom}), length),
+		}
+	case "leonardo":
+		return []probe{{request: []byte("A" + address)}, {request: []byte("B" + length + letter + data)}, {request: []byte("g" + length + letter)}}
+	default:
+		return []probe{v1(0, "U", address), v1(0, "d", length, letter, data), v1(0, "t", length, letter)}
+	}
+}
+
+// Any program can talk to a simulator on a pty.
+func TestSimulatorsGuardTheBootloaderFromWildTransfers(t *testing.T) {
+	eachBoard(t, oneOfEach, func(t *testing.T, name string) {
+		f := newFixture(t, name, "no-modem-lines")
+		for random := range slices.Chunk(noise(1, 4000), 8) {
+			port, err := f.OpenSerial(serial.Mode{Baud: f.board.Baud})
+			check(t, err)
+			for _, p := range wildTransfers(name, random) {
+				check(t, port.Write(t.Context(), p.request))
+				_, _ = port.Read(t.Context(), make([]byte, 600), 500*time.Millisecond) // silence is allowed
+			}
+			check(t, port.Close())
+		}
+		bootloader := f.board.Bootloader.Range()
+		if f.wantMemory(region.Flash, bootloader.Start, blank(int(bootloader.Len()))); f.Stats().BytesWritten == 0 {
+			t.Error("no write got through")
+		}
+	})
+}

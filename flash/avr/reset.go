@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
@@ -57,7 +58,10 @@ func (l *link) resetAndGreet(ctx context.Context, greet func(ctx context.Context
 }
 
 func (l *link) silenceHint() string {
-	hint := "check --board (a Nano is nano or nano-old, by its bootloader), and disconnect whatever is on the RX and TX pins"
+	hint := "disconnect whatever is on the RX and TX pins, and check --board"
+	if l.board.Speaks(boards.STK500v1) {
+		hint += " (a Nano is nano or nano-old, by its bootloader)"
+	}
 	if l.noModemLines || len(l.resetLines()) == 0 {
 		return "nothing resets this board, so press its reset button as the command starts; " + hint
 	}

@@ -140,7 +140,7 @@ func TestPortWithoutLinesIsOpenedAgainForAReset(t *testing.T) {
 		if notes := session.Chip().Notes; len(notes) != 1 {
 			t.Errorf("got the notes %q, want one on the missing lines", notes)
 		}
-		_, err = execute(t, session, content(t, region.Flash, 0, noise(1, 512)))
+		_, err = execute(t, session, content(region.Flash, 0, noise(1, 512)))
 		check(t, err)
 		f.wantMemory(region.Flash, 0, noise(1, 512))
 	})

@@ -41,7 +41,7 @@ func TestMegaTakesItsLast8KiBOnlyWhereNoBitHasToBeErased(t *testing.T) {
 	const address = 0x3D000
 	f := newFixture(t, "mega2560")
 	check(t, f.Poke(region.Flash, address, []byte{0x0F}))
-	_, err := f.flash(content(t, region.Flash, address, []byte{0x1F}))
+	_, err := f.flash(content(region.Flash, address, []byte{0x1F}))
 	wantCode(t, err, "already-programmed")
 	f.wantUntouched()
 

@@ -134,7 +134,7 @@ func TestCrashedProgramNeedsTheResetButton(t *testing.T) {
 func TestFlashThatIsCutShortLeavesCaterinaWaiting(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, "leonardo", "unplug=3")
-	_, err := f.flash(content(t, region.Flash, 0, noise(1, 1024)))
+	_, err := f.flash(content(region.Flash, 0, noise(1, 1024)))
 	wantCode(t, err, "disconnected")
 	f.wantMemory(region.Flash, 0, blank(2))
 	check(t, f.Sleep(t.Context(), time.Minute))

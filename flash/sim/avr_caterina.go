@@ -47,7 +47,7 @@ func newCaterina(line *uart) firmware { return &caterina{avrCore: avrCore{uart: 
 // restart is the reset button, except the first time: at power-on a program starts at once.
 func (c *caterina) restart() {
 	c.become(c.poweredOn || !c.hasProgram() && !c.hasFault(faultCrashed) && !c.hasFault(faultSlowUdev), c.time)
-	c.poweredOn, c.appearsAt, c.mode.Baud = true, c.time, caterinaBaud
+	c.poweredOn, c.appearsAt, c.mode.Baud = true, c.now, caterinaBaud
 }
 
 func (c *caterina) become(loader bool, moment time.Duration) {
@@ -123,12 +123,10 @@ func (c *caterina) receive(b byte) {
 func (c *caterina) requestLength() int {
 	const head = 4
 	switch c.request[0] {
-	case 'T':
+	case 'T', 'D':
 		return 2
 	case 'A':
 		return 3
-	case 'D':
-		return 2
 	case 'g', 'B':
 		if c.request[0] == 'B' && len(c.request) >= head && (c.request[3] == 'F' || c.request[3] == 'E') {
 			return head + int(binary.BigEndian.Uint16(c.request[1:]))

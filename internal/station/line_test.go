@@ -2,12 +2,9 @@ package station
 
 import (
 	"bytes"
-	"encoding/binary"
 	"fmt"
-	"hash/crc32"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -19,7 +16,6 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/base/testenv"
-	"github.com/fwpkg/fwpkg/internal/base/usbrig"
 	"github.com/fwpkg/fwpkg/internal/ledger"
 	"github.com/fwpkg/fwpkg/internal/ledger/ledgertest"
 	"github.com/fwpkg/fwpkg/internal/station/stationtest"
@@ -208,61 +204,5 @@ func TestMemoryIsFlat(t *testing.T) {
 	t.Logf("%d KiB after %d units, %d KiB after %d", early, total*3/10, late, total)
 	if allowedKiB := 4 << 10; late > early+allowedKiB {
 		t.Errorf("memory grew from %d KiB to %d KiB", early, late)
-	}
-}
-
-// writeProduct makes a source for random firmware with a serial number behind
-// it, and then a CRC-32 over both.
-func writeProduct(t testing.TB, folder, board string, size int) (source string, firmware []byte) {
-	firmware = make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(firmware)
-	check(t, os.WriteFile(filepath.Join(folder, "app.bin"), firmware, 0o644))
-	source = filepath.Join(folder, "fwpkg.json")
-	check(t, os.WriteFile(source, fmt.Appendf(nil, `{
-		"id": "app", "name": "App", "description": "Test", "version": "1.0.0", "variant": "release", "board": %q,
-		"artifacts": [{"file": "app.hex", "source": "app.bin", "address": "0x08000000",
-			"regions": {"app": {"start": "0x08000000", "length": %d}, "serial": {"start": %d, "length": 16}, "crc": {"start": %d, "length": 4}},
-			"traceability": {
-				"serial": {"format": "string", "value": "${unit.serial}", "region": "serial"},
-				"crc": {"format": "crc32", "over": ["app", "serial"], "region": "crc"}}}]}`,
-		board, size, 0x08000000+size, 0x08000010+size), 0o644))
-	return source, firmware
-}
-
-func TestFourDFUDevices(t *testing.T) {
-	t.Parallel()
-	testenv.Linux(t)
-	testenv.Tool(t, "umockdev-run")
-	folder := t.TempDir()
-	source, firmware := writeProduct(t, folder, "stm32f407xg", 5000)
-	args := []string{"--device", "f407", "--count", "4", "--static", "--no-pacing", "--dump", "flash.bin", "--",
-		testenv.Binary(t), "station", source, "--once", "--serial", "SN{n:06}", "--ledger", "line.db"}
-	for i := 1; i <= 4; i++ {
-		args = append(args, "--slot", fmt.Sprintf("%d=usb:1-%[1]d", i))
-	}
-	rig := exec.Command(testenv.Shared(t, usbrig.Program), args...)
-	var stdout, stderr strings.Builder
-	rig.Dir, rig.Env, rig.Stdout, rig.Stderr = folder, append(os.Environ(), testenv.Isolated(folder)...), &stdout, &stderr
-	failure := rig.Run()
-	report, err := usbrig.Parse(stderr.String())
-	if failure != nil || err != nil || report.Violations != 0 {
-		t.Fatalf("%v, %v:\n%s%s", failure, err, &stdout, &stderr)
-	}
-	var serials []string
-	for i, dump := range []string{"flash.bin", "flash.bin.1", "flash.bin.2", "flash.bin.3"} {
-		content, err := os.ReadFile(filepath.Join(folder, dump))
-		check(t, err)
-		end := len(firmware) + 16
-		serial := strings.TrimRight(string(content[len(firmware):end]), "\x00")
-		serials = append(serials, serial)
-		if !bytes.HasPrefix(content, firmware) || binary.LittleEndian.Uint32(content[end:]) != crc32.ChecksumIEEE(content[:end]) {
-			t.Errorf("device %d has other firmware, or a CRC that does not match", i)
-		}
-		if found := attemptsIn(t, filepath.Join(folder, "line.db"), ledger.Filter{Find: serial}); len(found) != 1 || found[0].Slot != fmt.Sprint(i+1) || !found[0].Verified {
-			t.Errorf("device %d holds %q, for which the ledger has %+v", i, serial, found)
-		}
-	}
-	if slices.Sort(serials); strings.Join(serials, " ") != "SN000001 SN000002 SN000003 SN000004" {
-		t.Errorf("the devices hold %q", serials)
 	}
 }

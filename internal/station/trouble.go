@@ -66,3 +66,20 @@ func inBrief(failure *problem.Error) (summary, step string) {
 	}
 	return failure.Error(), getHelp
 }
+
+// isSilence tells an empty fixture from a port that cannot be used.
+func isSilence(err error) bool {
+	return problem.Is(err, "no-answer") || problem.Is(err, "no-port") || problem.Is(err, "disconnected")
+}
+
+// adviseForStation mends advice that names a flag which only flash has: a
+// station must not unlock, or restore a backup, for every board to come.
+func adviseForStation(err error) error {
+	switch {
+	case problem.Is(err, "no-port"):
+		return problem.From(err).WithHint("check the cable; 'fwpkg devices' lists the ports")
+	case problem.Is(err, "read-protected"), problem.Is(err, "backup-in-doubt"), problem.Is(err, "backup-damaged"):
+		return problem.From(err).WithHint("use 'fwpkg flash' on this port: %s", problem.From(err).Hint())
+	}
+	return err
+}

@@ -16,7 +16,7 @@ type damageFinder struct {
 	width     int
 	isRounded bool
 
-	scientific, failed, decorated, date *regexp.Regexp
+	scientific, failed, placeholder, decorated, date *regexp.Regexp
 }
 
 const (
@@ -32,10 +32,11 @@ func newDamageFinder(values []string, isIdentifier bool) damageFinder {
 	const month = `(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)`
 	return damageFinder{
 		isIdentifier: isIdentifier, width: paddedWidth(values), isRounded: isRounded(values),
-		scientific: regexp.MustCompile(`^-?\d([.,]\d+[eE][+-]?|[eE][+-])\d+$`),
-		failed:     regexp.MustCompile(`^(#{3,}|#N/A|#\pL[\pL/0]*[!?]|Err:\d+|=\pL+\(.*\)|NULL|NaN|nan)$`),
-		decorated:  regexp.MustCompile(`^(\d{1,3}([,'’ \x{a0}\x{202f}]\d{3})+|\d{1,3}(\.\d{3}){2}|\d+[.,]\d+)$`),
-		date:       regexp.MustCompile(`(?i)^(\d{1,2}[-/ ]` + month + `([-/ ]\d{2,4})?|` + month + `[-/ ]\d{2}|\d{1,2}/\d{1,2}/\d{2,4}|\d{1,2}\.\d{1,2}\.\d{4})$`),
+		scientific:  regexp.MustCompile(`^-?\d([.,]\d+[eE][+-]?|[eE][+-])\d+$`),
+		failed:      regexp.MustCompile(`^(#{3,}|#N/A|#\pL[\pL/0]*[!?]|Err:\d+|=\pL+\(.*\))$`),
+		placeholder: regexp.MustCompile(`(?i)^([^\pL\pN]+|n/?a|nan|null|none|tbd|\(\pL+\)|\[\pL+\])$`),
+		decorated:   regexp.MustCompile(`^(\d{1,3}([,'’ \x{a0}\x{202f}]\d{3})+|\d{1,3}(\.\d{3}){2}|\d+[.,]\d+)$`),
+		date:        regexp.MustCompile(`(?i)^(\d{1,2}[-/ ]` + month + `([-/ ]\d{2,4})?|` + month + `[-/ ]\d{2}|\d{1,2}/\d{1,2}/\d{2,4}|\d{1,2}\.\d{1,2}\.\d{4})$`),
 	}
 }
 
@@ -46,6 +47,10 @@ func (d damageFinder) find(value string) string {
 		return "was turned into scientific notation, which loses digits"
 	case d.failed.MatchString(value):
 		return "is a formula or an error message, not a value"
+	case d.isIdentifier && d.placeholder.MatchString(value):
+		return "stands for a missing value"
+	case strings.ContainsFunc(value, isFullWidth):
+		return "is typed in full-width characters, which are other bytes than they look"
 	case d.isRounded && isDigits(value) && len(value) > spreadsheetDigits:
 		return "was rounded to 15 digits"
 	case isDigits(value) && len(value) < d.width:
@@ -89,6 +94,8 @@ func isRounded(values []string) bool {
 }
 
 func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
+
+func isFullWidth(r rune) bool { return '！' <= r && r <= '～' }
 
 func hasControl(text string) bool { return strings.ContainsFunc(text, unicode.IsControl) }
 

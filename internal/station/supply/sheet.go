@@ -154,7 +154,7 @@ func (h header) readRows(path, text string) (*sheet, error) {
 		}
 		cells = withoutEmptyEnd(cells)
 		switch {
-		case line <= h.line, len(cells) == 0, isComment(cells), h.isRepeatedBy(cells):
+		case line <= h.line, len(cells) == 0, isComment(cells), isTotal(cells), h.isRepeatedBy(cells):
 		case len(cells) > len(h.headings):
 			return nil, problem.BadInput("bad-csv", "%s:%d: the row has %d cells, and the header has %d", path, line, len(cells), len(h.headings)).
 				WithHint("put quotes around a value that contains %q", h.separator)
@@ -164,7 +164,17 @@ func (h header) readRows(path, text string) (*sheet, error) {
 	}
 }
 
-func isComment(cells []string) bool { return strings.HasPrefix(cells[0]+" ", "# ") }
+// isComment also takes the fence around a list that was pasted from a chat.
+func isComment(cells []string) bool {
+	return strings.HasPrefix(cells[0]+" ", "# ") || strings.HasPrefix(cells[0], "```")
+}
+
+// isTotal recognises the row in which a spreadsheet adds up the columns.
+func isTotal(cells []string) bool {
+	first := cells[slices.IndexFunc(cells, func(cell string) bool { return cell != "" })]
+	word, _, _ := strings.Cut(strings.ToLower(first), ":")
+	return slices.Contains([]string{"total", "totals", "subtotal", "grand total", "sum", "count"}, word)
+}
 
 // isRepeatedBy recognises the second header of two files that were joined.
 func (h header) isRepeatedBy(cells []string) bool {

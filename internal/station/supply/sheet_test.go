@@ -34,6 +34,8 @@ func TestFilesAsSpreadsheetsSaveThem(t *testing.T) {
 		"title and gaps": "Batch 7 \"final\",,\n,,\n,mac,device-key,\n,0011,k1,\n,,\n# second reel\n,00AB,k2\n,,\n",
 		"quotes":         "\"mac\", \"device_key\"\n\"0011\" , \"k1\"\n00AB\u00a0,\u200bk2 ",
 		"kept as text":   "mac,device_key\n=\"0011\",'k1\n\"=\"\"00AB\"\"\",k2",
+		"pasted":         "```csv\nmac,device_key\n0011,k1\n00AB,k2\n```\n",
+		"a total":        "mac,device_key\n0011,k1\n00AB,k2\nTotal:,2",
 		"two files":      "mac,device_key\n0011,k1\n\ufeffmac,device_key\n00AB,k2",
 	} {
 		if got, err := readCells(t, content, Settings{}); got != "k1 0011 k2 00AB" {
@@ -53,6 +55,9 @@ func TestDamageIsRefusedByLine(t *testing.T) {
 		"mac\n########":                          "error message",
 		"mac\n\"1,234,567\"":                     "formatted as a number",
 		"mac\n1234.0":                            "formatted as a number",
+		"mac\n-\nA1":                             "stands for a missing value",
+		"mac\nN/A":                               "stands for a missing value",
+		"mac\n１００１":                              "full-width",
 		"mac\n01-Feb":                            "into a date",
 		"mac\nM\xfcller":                         "not UTF-8",
 		"mac\n\"a\nb\"":                          "line break",

@@ -43,6 +43,21 @@ func writeProduct(t testing.TB, folder, board string, size int) (source string, 
 	return source, firmware
 }
 
+// plugIn unplugs the port and plugs the chip in, until the station has talked to it.
+func plugIn(t *testing.T, line *stationtest.Process, port, cable string, chip *sim.Chip) {
+	before := chip.Stats().Commands
+	isAsked := func() bool { return chip.Stats().Commands > before }
+	line.Await("a look at the board", func() bool {
+		check(t, os.RemoveAll(port))
+		time.Sleep(3 * lookInterval)
+		check(t, os.Symlink(cable, port))
+		for deadline := time.Now().Add(5 * askInterval); !isAsked() && time.Now().Before(deadline); {
+			time.Sleep(lookInterval / 10)
+		}
+		return isAsked()
+	})
+}
+
 func TestBoardsComeAndGoOnASerialPort(t *testing.T) {
 	t.Parallel()
 	testenv.Linux(t)
@@ -62,23 +77,14 @@ func TestBoardsComeAndGoOnASerialPort(t *testing.T) {
 				cable, err := chip.Serve()
 				check(t, err)
 				t.Cleanup(func() { _ = cable.Close() })
-				check(t, os.Symlink(cable.Path(), port))
+				plugIn(t, line, port, cable.Path(), chip)
 				line.Await("a pass", func() bool { return len(line.Passed()) > i })
-				// It is plugged in again until the station has had another look at it.
 				before := chip.Stats()
-				line.Await("another look", func() bool {
-					check(t, os.Rename(port, port+".out"))
-					time.Sleep(2 * lookInterval)
-					check(t, os.Rename(port+".out", port))
-					time.Sleep(askInterval)
-					return chip.Stats().Commands > before.Commands
-				})
+				plugIn(t, line, port, cable.Path(), chip)
 				held := chip.Peek(region.Flash, region.Span(uint64(board.Flash.Start)+uint64(len(firmware)), 3))
 				if want := fmt.Sprint("SN", i+1); string(held) != want || chip.Stats().BytesWritten != before.BytesWritten {
 					t.Fatalf("the board holds %q, want %s written once:\n%v\n%s", held, want, line.Passed(), line.Said())
 				}
-				check(t, os.Remove(port))
-				time.Sleep(2 * lookInterval)
 			}
 		})
 	}

@@ -147,7 +147,7 @@ func TestPageInABrowser(t *testing.T) {
 		t.Errorf("a verdict shows without the station: %s", text)
 	}
 	line.Kill()
-	line = start(strings.Trim(strings.TrimPrefix(address, "http://"), "/"))
+	start(strings.Trim(strings.TrimPrefix(address, "http://"), "/"))
 	b.sees(".tile.chosen", "WAITING")
 	b.scans("L4")
 	b.sees(".tile.passed", "L4")

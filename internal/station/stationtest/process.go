@@ -47,10 +47,10 @@ func Start(t testing.TB, folder string, args ...string) *Process {
 	p.Dir, p.Env = folder, append(os.Environ(), testenv.Isolated(filepath.Join(folder, "home"))...)
 	output, input := io.Pipe()
 	p.Stdout, p.Stderr = input, input
-	if err := p.Cmd.Start(); err != nil {
+	if err := p.Start(); err != nil {
 		t.Fatal(err)
 	}
-	go func() { _ = p.Cmd.Wait(); _ = input.Close() }()
+	go func() { _ = p.Wait(); _ = input.Close() }()
 	go p.read(output)
 	t.Cleanup(p.Kill)
 	return p

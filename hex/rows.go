@@ -95,7 +95,7 @@ func (w *textWriter) writeRows(mark string, lead []byte, zeros int, data Segment
 	shape.dataAt = shape.leadLen + offsetDigits + 2*zeros
 	stride := shape.width() + len(w.newline)
 	for rest := data.Data; len(rest) > 0; {
-		rows := min(len(rest)/length, (pieceSize-len(w.text))/stride+1)
+		rows := min(len(rest)/length, (w.piece-len(w.text))/stride+1)
 		shape.write(&w.digits, w.text[len(w.text):cap(w.text)], rest[:rows*length], w.newline)
 		w.commit(w.text[:len(w.text)+rows*stride])
 		rest = rest[rows*length:]

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// pieceSize is how much text is written at once: enough to be worth a goroutine.
-const pieceSize = 512 << 10
+// largestPiece is how much text is written at once: enough to be worth a goroutine.
+const largestPiece = 512 << 10
 
 // textWriter collects lines and hands them on in large pieces. Lines are built
 // in the spare capacity of text and then committed, which saves copying them.
@@ -18,6 +18,8 @@ type textWriter struct {
 	to      io.Writer
 	newline string
 	digits  pairDigits
+	// piece is the length at which text is sent; its capacity is a record more.
+	piece int
 	// text is being filled, while sent may be being written.
 	text, sent []byte
 	writing    errgroup.Group
@@ -25,8 +27,10 @@ type textWriter struct {
 	err error
 }
 
-func newTextWriter(to io.Writer, crlf bool) *textWriter {
-	w := &textWriter{to: to, newline: "\n", text: make([]byte, 0, pieceSize+longestRecord)}
+func newTextWriter(to io.Writer, crlf bool, dataSize uint64) *textWriter {
+	const usualTextPerByte = 3
+	piece := int(min(usualTextPerByte*dataSize+longestRecord, largestPiece))
+	w := &textWriter{to: to, newline: "\n", piece: piece, text: make([]byte, 0, piece+longestRecord)}
 	if crlf {
 		w.newline = "\r\n"
 	}
@@ -35,9 +39,9 @@ func newTextWriter(to io.Writer, crlf bool) *textWriter {
 }
 
 func (w *textWriter) commit(text []byte) {
-	if w.text = text; len(text) >= pieceSize {
+	if w.text = text; len(text) >= w.piece {
 		w.send()
-		w.text, w.sent = slices.Grow(w.sent[:0], pieceSize+longestRecord), text
+		w.text, w.sent = slices.Grow(w.sent[:0], w.piece+longestRecord), text
 	}
 }
 

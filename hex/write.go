@@ -88,7 +88,7 @@ func writeText(w io.Writer, image *Image, options WriteOptions) error {
 		return problem.BadInput("bad-record-length", "a record of this %s file cannot hold %d bytes", options.Format.Title(), length).
 			WithHint("choose a length from 1 to %d", longest)
 	}
-	out := newTextWriter(w, options.CRLF)
+	out := newTextWriter(w, options.CRLF, image.Size())
 	switch options.Format {
 	case IntelHex:
 		writeIntelHex(out, image, length)

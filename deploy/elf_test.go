@@ -70,3 +70,13 @@ func TestAnAVRELFIsSplitByItself(t *testing.T) {
 	_, err := stamp(t, source("app", `"artifacts": [{"file": "a.hex", `+section), options)
 	wantProblem(t, err, "wrong-memory", ".eeprom")
 }
+
+func TestASymbolWithoutASizeKeepsTheOverwriteGuard(t *testing.T) {
+	t.Parallel()
+	options := deploy.StampOptions{Inputs: []string{testenv.Repository(t, "testdata/blinky/build/debug/blinky.elf")}}
+	for text, code := range map[string]string{`{"symbol": "app_start"}`: "bad-range", `{"symbol": "app_start", "length": 4}`: "overwrite"} {
+		_, err := stamp(t, source("app", `"artifacts": [{"file": "a.hex", "regions": {"r": `+text+`},
+			"traceability": {"f": {"format": "u32", "value": 66, "region": "r"}}}]`), options)
+		wantProblem(t, err, code)
+	}
+}

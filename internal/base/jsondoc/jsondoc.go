@@ -25,6 +25,8 @@ import (
 const (
 	MaxSize  = 16 << 20
 	MaxDepth = 64
+	// maxValues bounds memory: a value takes 2 bytes in a file and 100 in the tree.
+	maxValues = 1_000_000
 	// mostProblems is more than anyone reads, and bounds the work of placing them.
 	mostProblems = 100
 )

@@ -91,6 +91,7 @@ func TestDamageIsPlacedAndExplained(t *testing.T) {
 		`{} {}`:                                "expected the end of the file",
 		`[,]`:                                  "expected a value",
 		`{} /*`:                                "never closed",
+		"[" + strings.Repeat("0,", 1<<20):      "limit of 1000000 JSON values",
 		"<!DOCTYPE html>":                      "web page",
 		strings.Repeat("[", 1<<20):             "f:1:65: JSON is nested deeper than the limit of 64",
 		strings.Repeat(" ", jsondoc.MaxSize+1): "limit of 16 MiB",

@@ -13,7 +13,7 @@ import (
 // It is ours because the limits and the advice need to see the text as it is read.
 type parser struct {
 	*Document
-	at int
+	at, values int
 }
 
 func syntax(format string, args ...any) *problem.Error {
@@ -76,7 +76,9 @@ func (p *parser) skipBlanks() error {
 func (p *parser) value(depth int) (*Value, error) {
 	v := &Value{offset: int32(p.at), keyOffset: int32(p.at)}
 	var err error
-	switch {
+	switch p.values++; {
+	case p.values > maxValues:
+		err = problem.BadInput("limit", "the file has more than the limit of %d JSON values", maxValues)
 	case depth > MaxDepth && strings.IndexAny(p.rest(), "{[") == 0:
 		err = problem.BadInput("limit", "JSON is nested deeper than the limit of %d", MaxDepth)
 	case p.take('{'):

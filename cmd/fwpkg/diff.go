@@ -49,7 +49,8 @@ func runDiff(ctx context.Context, call *call) (result, error) {
 	case err != nil:
 		return nil, err
 	case !diff.Identical:
-		return diffResult{diff}, problem.Refused("different", "%s and %s differ", diff.A, diff.B)
+		return diffResult{diff}, problem.Refused("different", "%s and %s differ", diff.A, diff.B).
+			WithHint("the report on standard output says where")
 	}
 	return diffResult{diff}, nil
 }

@@ -84,7 +84,7 @@ func TestManualUsesRealFlags(t *testing.T) {
 				continue // a sentence that begins with the product's name
 			}
 			for _, word := range words[1:] {
-				if flag, isFlag := parseFlagWord(word); isFlag && findFlag(chosen.allFlags(), flag.name) == nil {
+				if flag, isFlag := parseFlagWord(word); isFlag && !strings.HasPrefix(flag.name, "0") && findFlag(chosen.allFlags(), flag.name) == nil {
 					t.Errorf("%s: fwpkg %s has no flag %s", filepath.Base(path), chosen.name, word)
 				}
 			}

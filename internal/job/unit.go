@@ -146,9 +146,28 @@ func (c *chip) contents(ctx context.Context, values map[string]string) ([]flash.
 				content.Keep = content.Keep.Union(p.Layout.UnitRanges())
 			}
 		}
+		content.Keep = content.Keep.Subtract(c.replaced(memory.Memory, values))
 		contents = append(contents, content)
 	}
 	return contents, nil
+}
+
+// replaced is the fields that get a new value. They are not backed up: the bytes
+// that the old and the new value share would be restored as a third.
+func (c *chip) replaced(memory region.Memory, values map[string]string) region.Set {
+	var fields []region.Range
+	given := func(name string) bool { _, found := values[name]; return found }
+	for _, p := range c.parts {
+		if p.Memory != memory || !slices.ContainsFunc(p.Layout.UnitNames(), given) {
+			continue
+		}
+		for _, field := range p.Layout.Decode(p.Image) {
+			if slices.ContainsFunc(field.UnitNames(), given) {
+				fields = append(fields, field.At)
+			}
+		}
+	}
+	return region.NewSet(fields...)
 }
 
 // unitDependent is every byte of a memory that differs from unit to unit.

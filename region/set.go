@@ -15,7 +15,7 @@ type Set []Range
 func NewSet(ranges ...Range) Set {
 	sorted := slices.Clone(ranges)
 	slices.SortFunc(sorted, func(a, b Range) int { return cmp.Compare(a.Start, b.Start) })
-	var set Set
+	set := Set(sorted[:0])
 	for _, r := range sorted {
 		switch last := len(set) - 1; {
 		case r.Empty():
@@ -25,7 +25,15 @@ func NewSet(ranges ...Range) Set {
 			set = append(set, r)
 		}
 	}
-	return set
+	return set.orNil()
+}
+
+// orNil gives the empty set its one spelling.
+func (s Set) orNil() Set {
+	if len(s) == 0 {
+		return nil
+	}
+	return s
 }
 
 // Len is the number of addresses in s.
@@ -71,7 +79,9 @@ func (s Set) Union(other Set) Set { return NewSet(slices.Concat(s, other)...) }
 func (s Set) Intersect(other Set) Set {
 	var both Set
 	for _, r := range other {
-		for _, own := range s.touching(r) {
+		touching := s.touching(r)
+		both = slices.Grow(both, len(touching))
+		for _, own := range touching {
 			both = append(both, own.Intersect(r))
 		}
 	}
@@ -80,7 +90,7 @@ func (s Set) Intersect(other Set) Set {
 
 // Subtract returns the addresses in s that are not in other.
 func (s Set) Subtract(other Set) Set {
-	var rest Set
+	rest := make(Set, 0, len(s))
 	for _, r := range s {
 		for _, hole := range other.touching(r) {
 			if r.Start < hole.Start {
@@ -92,7 +102,7 @@ func (s Set) Subtract(other Set) Set {
 			rest = append(rest, r)
 		}
 	}
-	return rest
+	return rest.orNil()
 }
 
 // String lists the ranges, separated by commas.

@@ -95,6 +95,7 @@ func runRead(ctx context.Context, call *call) (result, error) {
 		if err != nil {
 			return err
 		}
+		noteReserved(call, link.Chip, outcome.Memory, image)
 		sum := image.SHA256()
 		outcome.chipJSON, outcome.Bytes = describeChip(link.Identity), image.Size()
 		outcome.Segments, outcome.SHA256 = spans(image.Ranges()), hex.EncodeToString(sum[:])
@@ -104,6 +105,17 @@ func runRead(ctx context.Context, call *call) (result, error) {
 		return nil, err
 	}
 	return outcome, nil
+}
+
+// noteReserved tells how to get a file that flash will take back.
+func noteReserved(call *call, chip flash.Chip, space region.Memory, image *firmware.Image) {
+	for _, memory := range chip.Memories {
+		for _, reserved := range memory.Reserved {
+			if memory.Space == space && image.Ranges().Overlaps(reserved.Range) {
+				call.notef("the file includes %s; to flash it back, cut that out with 'fwpkg compose --exclude %s'", reserved.Name, reserved.Range)
+			}
+		}
+	}
 }
 
 // outputFormat is --format, or else what the file's name says.

@@ -26,7 +26,7 @@ func Write(path string, mode fs.FileMode, fill func(io.Writer) error) error {
 	if err != nil {
 		return blame(path, staged, err)
 	}
-	if err = fill(file); err == nil {
+	if err = fill(writingBack(file)); err == nil {
 		err = file.Sync()
 	}
 	if closeErr := file.Close(); err == nil {

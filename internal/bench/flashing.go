@@ -127,9 +127,10 @@ func (b *bench) underAVRRig(rig, part string, before []byte, command []string) (
 	if err := os.WriteFile(b.path("before.bin"), before, 0o644); err != nil {
 		return cost, nil, err
 	}
-	output, err := b.output(slices.Concat([]string{rig, "--part", part, "--preload", "before.bin", "--dump", "after.bin", "--"}, command))
+	options := []string{rig, "--part", part, "--timeout", "60", "--preload", "before.bin", "--dump", "after.bin", "--"}
+	output, err := b.output(append(options, command...))
 	if err != nil {
-		return cost, nil, err
+		return cost, nil, fmt.Errorf("%w(the rig runs in real time, and fails either tool on a busy machine)", err)
 	}
 	report, err := avrrig.Parse(output)
 	if err != nil {

@@ -75,20 +75,32 @@ func (n *node) walk(r region.Range, yield func(Segment) bool) bool {
 
 // split returns the data below address, and the rest.
 func (n *node) split(address uint64) (below, rest *node) {
+	below, across, rest := n.splitAround(address)
+	if across == nil {
+		return below, rest
+	}
+	// The halves are joined to the whole trees. Joined where the chunk was, they
+	// could only ever sink, and many cuts in one chunk would make a list of it.
+	own := across.Range()
+	head := newNode(nil, across.within(region.Range{Start: own.Start, End: address}), nil)
+	tail := newNode(nil, across.within(region.Range{Start: address, End: own.End}), nil)
+	return join(below, head), join(tail, rest)
+}
+
+// splitAround is split, but sets aside the chunk that lies across address.
+func (n *node) splitAround(address uint64) (below, across, rest *node) {
 	if n == nil {
-		return nil, nil
+		return nil, nil, nil
 	}
 	switch own := n.Range(); {
 	case address <= own.Start:
-		below, rest = n.left.split(address)
-		return below, newNode(rest, n.Segment, n.right)
+		below, across, rest = n.left.splitAround(address)
+		return below, across, newNode(rest, n.Segment, n.right)
 	case address >= own.End:
-		below, rest = n.right.split(address)
-		return newNode(n.left, n.Segment, below), rest
+		below, across, rest = n.right.splitAround(address)
+		return newNode(n.left, n.Segment, below), across, rest
 	default:
-		head := newNode(nil, n.within(region.Range{Start: own.Start, End: address}), nil)
-		tail := newNode(nil, n.within(region.Range{Start: address, End: own.End}), nil)
-		return join(n.left, head), join(tail, n.right)
+		return n.left, n, n.right
 	}
 }
 

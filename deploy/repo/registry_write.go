@@ -7,12 +7,15 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/opencontainers/image-spec/specs-go"
 	ocispec "github.com/opencontainers/image-spec/specs-go/v1"
 	"oras.land/oras-go/v2/content"
 	"oras.land/oras-go/v2/errdef"
+	"oras.land/oras-go/v2/registry/remote/errcode"
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -176,7 +179,29 @@ func (r *registry) pushManifest(ctx context.Context, tag string, manifest ocispe
 		return err
 	}
 	descriptor := content.NewDescriptorFromBytes(manifest.MediaType, encoded)
-	return r.explain(r.remote.PushReference(ctx, descriptor, bytes.NewReader(encoded), tag))
+	for pause := firstBlobPause; ; pause *= 2 {
+		err := r.remote.PushReference(ctx, descriptor, bytes.NewReader(encoded), tag)
+		if !isBlobUnknown(err) || pause > lastBlobPause {
+			return r.explain(err)
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// A registry can deny having a blob for a moment: Distribution does while another
+// publisher uploads the same one. These pauses add up to about six seconds.
+const (
+	firstBlobPause = 25 * time.Millisecond
+	lastBlobPause  = 4 * time.Second
+)
+
+func isBlobUnknown(err error) bool {
+	answer, answered := errors.AsType[*errcode.ErrorResponse](err)
+	return answered && slices.ContainsFunc(answer.Errors, func(e errcode.Error) bool { return e.Code == errcode.ErrorCodeManifestBlobUnknown })
 }
 
 func (r *registry) pushBlob(ctx context.Context, mediaType string, blob []byte) (ocispec.Descriptor, error) {

@@ -3,28 +3,28 @@ package deploy
 import (
 	"cmp"
 	"math/big"
+	"slices"
 )
 
 // rankSet is some of the candidates of a slot.
 type rankSet struct{ bits big.Int }
 
-func only(c *candidate) *rankSet {
+func setOf(candidates ...*candidate) *rankSet {
 	set := new(rankSet)
-	set.add(c)
+	for _, c := range candidates {
+		set.add(c)
+	}
 	return set
 }
 
 func (s *rankSet) add(c *candidate)      { s.bits.SetBit(&s.bits, c.rank, 1) }
 func (s *rankSet) has(c *candidate) bool { return c != nil && s.bits.Bit(c.rank) == 1 }
-func (s *rankSet) empty() bool           { return s.bits.Sign() == 0 }
 
 func (s *rankSet) intersect(other *rankSet) *rankSet {
 	both := new(rankSet)
 	both.bits.And(&s.bits, &other.bits)
 	return both
 }
-
-func (s *rankSet) covers(other *rankSet) bool { return s.intersect(other).bits.Cmp(&other.bits) == 0 }
 
 // conflict is what the search has learnt: no solution has, in every one of
 // these slots, one of these candidates. The sets are never changed.
@@ -73,31 +73,25 @@ func (s *slot) remember(found *conflict) {
 	}
 }
 
-// refusedBy gives the candidates that a dependency does not accept.
-func (r *resolver) refusedBy(wanted Dependency, s *slot) *rankSet {
-	key := [2]string{wanted.Version, wanted.Variant}
-	if s.refusals[key] == nil {
-		refused := new(rankSet)
-		accepted, err := r.versionsOf(wanted)
-		for _, c := range s.candidates {
-			if err != nil || c.Variant != wanted.Variant || !accepted.has(c.version) {
-				refused.add(c)
-			}
-		}
-		s.refusals[key] = refused
-	}
-	return s.refusals[key]
-}
-
 // rejecting gives the candidates of asker that need the slot of and accept none
 // of the rejected. This widens a conflict from the version tried to all like it.
-func (r *resolver) rejecting(asker, of *slot, rejected *rankSet) *rankSet {
-	alike := new(rankSet)
+func (r *resolver) rejecting(asker, of *slot, rejected []*candidate) *rankSet {
+	alike, verdicts := new(rankSet), map[Dependency]bool{}
 	for _, c := range asker.candidates {
 		r.tries++
 		for _, wanted := range c.Dependencies {
+			if placeOf(wanted, asker.target) != of.place {
+				continue
+			}
 			wanted.Variant = cmp.Or(wanted.Variant, c.Variant)
-			if placeOf(wanted, asker.target) == of.place && (rejected.empty() || r.refusedBy(wanted, of).covers(rejected)) {
+			rejects, known := verdicts[wanted]
+			if !known {
+				accepted, err := r.versionsOf(wanted)
+				asked := request{Dependency: wanted, accepted: accepted}
+				rejects = err != nil || !slices.ContainsFunc(rejected, asked.accepts)
+				verdicts[wanted] = rejects
+			}
+			if rejects {
 				alike.add(c)
 			}
 		}
@@ -107,8 +101,8 @@ func (r *resolver) rejecting(asker, of *slot, rejected *rankSet) *rankSet {
 
 // clashConflict is a request that does not accept the package already picked.
 func (r *resolver) clashConflict(asked *request) *conflict {
-	found, refused := newConflict(requestsReason(asked.of)), r.refusedBy(asked.Dependency, asked.of)
-	found.require(asked.of, refused)
+	found, refused := newConflict(requestsReason(asked.of)), slices.DeleteFunc(slices.Clone(asked.of.candidates), asked.accepts)
+	found.require(asked.of, setOf(refused...))
 	found.require(asked.by, r.rejecting(asked.by, asked.of, refused))
 	return found
 }
@@ -117,7 +111,7 @@ func (r *resolver) clashConflict(asked *request) *conflict {
 func (r *resolver) cycleConflict(loop []*slot) *conflict {
 	found := newConflict(cycleReason(loop))
 	for i, s := range loop {
-		found.require(s, r.rejecting(s, loop[(i+1)%len(loop)], new(rankSet)))
+		found.require(s, r.rejecting(s, loop[(i+1)%len(loop)], nil))
 	}
 	return found
 }

@@ -50,12 +50,10 @@ type slot struct {
 	needs []*slot
 	// failed remembers why each candidate was last given up.
 	failed map[*candidate]*conflict
-	// refusals caches the candidates that a range and a variant rule out.
-	refusals map[[2]string]*rankSet
 }
 
 func newSlot(at place, candidates []*candidate) *slot {
-	return &slot{place: at, candidates: candidates, failed: map[*candidate]*conflict{}, refusals: map[[2]string]*rankSet{}}
+	return &slot{place: at, candidates: candidates, failed: map[*candidate]*conflict{}}
 }
 
 type request struct {
@@ -220,14 +218,14 @@ func (r *resolver) search(next int) (*conflict, error) {
 	s := r.queue[next].of
 	exhausted := newConflict()
 	// rejected holds the candidates that each request rules out.
-	rejected := make([]rankSet, len(s.requests))
+	rejected := make([][]*candidate, len(s.requests))
 	for _, c := range s.candidates {
 		r.tries++
 		rejecter := slices.IndexFunc(s.requests, func(asked *request) bool { return !asked.accepts(c) })
 		found := s.failed[c]
 		if found == nil || !found.holdsBeside(s) {
 			if rejecter >= 0 {
-				rejected[rejecter].add(c)
+				rejected[rejecter] = append(rejected[rejecter], c)
 				continue
 			}
 			var err error
@@ -243,8 +241,8 @@ func (r *resolver) search(next int) (*conflict, error) {
 	}
 	for i, asked := range s.requests {
 		// The first request counts even if it rejects nothing: it is why the slot exists.
-		if i == 0 || !rejected[i].empty() {
-			exhausted.require(asked.by, r.rejecting(asked.by, s, &rejected[i]))
+		if i == 0 || len(rejected[i]) > 0 {
+			exhausted.require(asked.by, r.rejecting(asked.by, s, rejected[i]))
 		}
 	}
 	if len(exhausted.reasons) == 0 {
@@ -261,7 +259,7 @@ func (r *resolver) consider(s *slot, c *candidate, next int) (*conflict, error) 
 	if c.deprecated() && !s.pins(c) {
 		if pinned, err := r.pinnedAnywhere(c); err != nil || !pinned {
 			never := newConflict()
-			never.require(s, only(c))
+			never.require(s, setOf(c))
 			return never, err
 		}
 	}

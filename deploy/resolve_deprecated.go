@@ -47,7 +47,7 @@ func (r *resolver) checkDeprecated() *conflict {
 		if s.picked.deprecated() && !s.pins(s.picked) {
 			found := newConflict(requestsReason(s))
 			for _, each := range r.path {
-				found.require(each, only(each.picked))
+				found.require(each, setOf(each.picked))
 			}
 			return found
 		}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 
 	"github.com/fwpkg/fwpkg/deploy"
 )
@@ -16,13 +17,12 @@ func schemaCommand() *command {
 complete and check the source as you type.`,
 		examples: []string{"fwpkg schema > fwpkg.schema.json"},
 		run: func(context.Context, *call) (result, error) {
-			return schemaResult(deploy.Schema()), nil
+			return schemaResult{json.RawMessage(deploy.Schema())}, nil
 		},
 	}
 }
 
 // schemaResult is the same document with and without --json.
-type schemaResult string
+type schemaResult struct{ json.RawMessage }
 
-func (s schemaResult) MarshalJSON() ([]byte, error) { return []byte(s), nil }
-func (s schemaResult) render(out *printer)          { out.text(string(s)) }
+func (s schemaResult) render(out *printer) { out.text(string(s.RawMessage)) }

@@ -152,7 +152,7 @@ func (s stampResult) render(out *printer) {
 		out.linef("%s %s in %s, digest %s", verb, stamped.Ref, stamped.Path, stamped.Digest.Short())
 		var rows [][]string
 		for _, locked := range stamped.Lock {
-			row := []string{"locked", locked.Ref.String(), locked.Digest.Short()}
+			row := []string{"locked", locked.String(), locked.Digest.Short()}
 			if locked.Target != deploy.MainTarget {
 				row = append(row, "on "+locked.Target)
 			}

@@ -111,9 +111,6 @@ func (c cache) store(ctx context.Context, digest deploy.Digest, fill func(deploy
 	if err := fill(stage.create); err != nil {
 		return err
 	}
-	if err := stage.flush(); err != nil {
-		return err
-	}
 	return stage.commit(c.path(digest), old)
 }
 

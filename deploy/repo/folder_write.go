@@ -17,7 +17,7 @@ import (
 type storing struct {
 	PublishOptions
 	replace bool
-	durable bool
+	hasty   bool
 }
 
 // Publish implements [Repository]. The package is on the disk when it returns.
@@ -25,14 +25,14 @@ func (f *Folder) Publish(ctx context.Context, pkg *deploy.Package, options Publi
 	if err := options.check(); err != nil {
 		return Receipt{}, err
 	}
-	return f.store(ctx, pkg, storing{PublishOptions: options, durable: true})
+	return f.store(ctx, pkg, storing{PublishOptions: options})
 }
 
 // Put is Publish for a build's own output folder. With replace, a package of the
 // same name makes way. Like a compiler, it does not wait for the disk: what a
 // power cut damages fails its hashes.
 func (f *Folder) Put(ctx context.Context, pkg *deploy.Package, replace bool) (Receipt, error) {
-	receipt, err := f.store(ctx, pkg, storing{replace: replace})
+	receipt, err := f.store(ctx, pkg, storing{replace: replace, hasty: true})
 	if refusal, ok := errors.AsType[*problem.Error](err); ok && refusal.Code() == codeImmutable {
 		err = refusal.WithHint("give it a new version, or replace the local package with --force")
 	}
@@ -45,6 +45,7 @@ func (f *Folder) store(ctx context.Context, pkg *deploy.Package, how storing) (R
 		return Receipt{}, f.cannotWrite(pkg.Ref(), err)
 	}
 	defer stage.end()
+	stage.hasty = how.hasty
 	// The digest is known only once the files are encoded, so they are written first.
 	manifest, err := pkg.Write(ctx, stage.create)
 	if err != nil {
@@ -91,13 +92,8 @@ func (f *Folder) install(stage *staging, manifest *deploy.Manifest, old string, 
 	if old != "" {
 		receipt.Outcome = Replaced
 	}
-	var err error
-	if how.durable {
-		err = stage.flush()
-	}
-	if err == nil { // before the package, which must not pass for stable even briefly
-		err = writeStatus(stage, receipt.Path+statusSuffix, receipt.Status)
-	}
+	// The status goes first, as the package must not pass for stable even briefly.
+	err := writeStatus(stage, receipt.Path+statusSuffix, receipt.Status)
 	if err == nil {
 		err = stage.commit(receipt.Path, old)
 	}

@@ -40,13 +40,15 @@ const (
 type staging struct {
 	lock *flock.Flock
 	path string
+	// hasty gives up waiting for the disk, and so surviving a power cut.
+	hasty bool
 }
 
 func beginStaging(ctx context.Context, root string) (*staging, error) {
 	if err := os.MkdirAll(root, folderMode); err != nil {
 		return nil, err
 	}
-	s := &staging{flock.New(filepath.Join(root, lockName), flock.SetPermissions(fileMode)), filepath.Join(root, stagingName)}
+	s := &staging{lock: flock.New(filepath.Join(root, lockName), flock.SetPermissions(fileMode)), path: filepath.Join(root, stagingName)}
 	waiting, cancel := context.WithTimeout(ctx, lockPatience)
 	defer cancel()
 	if _, err := s.lock.TryLockContext(waiting, lockPoll); err != nil {
@@ -88,10 +90,13 @@ func (s *staging) create(name string) (io.WriteCloser, error) {
 	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, fileMode)
 }
 
-// flush gets the staged package onto the disk, so that a power cut after the
-// rename cannot leave it hollow.
-func (s *staging) flush() error {
-	return filepath.WalkDir(s.packageFolder(), func(path string, entry fs.DirEntry, err error) error {
+// flush gets a staged file or folder onto the disk, so that a power cut after
+// the rename cannot leave it hollow.
+func (s *staging) flush(staged string) error {
+	if s.hasty {
+		return nil
+	}
+	return filepath.WalkDir(staged, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
 		}
@@ -110,18 +115,21 @@ func (s *staging) flush() error {
 // commit moves the staged package to path. The folder named by old, if any,
 // makes way for it, and comes back if the move fails.
 func (s *staging) commit(path, old string) error {
+	if err := s.flush(s.packageFolder()); err != nil {
+		return err
+	}
 	if err := os.MkdirAll(filepath.Dir(path), folderMode); err != nil {
 		return err
 	}
 	if old == "" {
-		return atomicfile.Rename(s.packageFolder(), path)
+		return s.rename(s.packageFolder(), path)
 	}
 	retired := filepath.Join(s.path, "retired")
-	if err := atomicfile.Rename(old, retired); err != nil {
+	if err := s.rename(old, retired); err != nil {
 		return err
 	}
-	if err := atomicfile.Rename(s.packageFolder(), path); err != nil {
-		return errors.Join(err, atomicfile.Rename(retired, old))
+	if err := s.rename(s.packageFolder(), path); err != nil {
+		return errors.Join(err, s.rename(retired, old))
 	}
 	return nil
 }
@@ -133,11 +141,21 @@ func (s *staging) replaceFile(path string, content []byte) error {
 		return nil
 	}
 	staged := filepath.Join(s.path, filepath.Base(path))
-	if err := atomicfile.WriteBytes(staged, fileMode, content); err != nil {
+	if err := os.WriteFile(staged, content, fileMode); err != nil {
+		return err
+	}
+	if err := s.flush(staged); err != nil {
 		return err
 	}
 	if err := os.MkdirAll(filepath.Dir(path), folderMode); err != nil {
 		return err
 	}
-	return atomicfile.Rename(staged, path)
+	return s.rename(staged, path)
+}
+
+func (s *staging) rename(from, to string) error {
+	if s.hasty && os.Rename(from, to) == nil {
+		return nil
+	}
+	return atomicfile.Rename(from, to)
 }

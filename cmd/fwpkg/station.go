@@ -105,6 +105,9 @@ func runStation(ctx context.Context, call *call) (result, error) {
 	isFullScreen := !call.json && !call.quiet && takesControlCodes(call.stdout) && takesControlCodes(call.stderr)
 	if !isFullScreen && !call.Bool("once") {
 		setup.Report = call.logVerdict
+		setup.Explain = func(slot string, reason *station.Trouble) {
+			call.notef("slot %s is waiting: %s (%s)", slot, reason.Message, reason.Hint)
+		}
 	}
 	line, err := station.New(ctx, setup)
 	if err != nil {

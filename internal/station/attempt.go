@@ -75,11 +75,7 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 	case !isRefusal && a.trigger() == OnAnswer:
 		// On a port that is always there, silence means no board.
 		a.seenEmpty(a.record.Started)
-		a.show(func(tile *SlotView) {
-			if tile.Note = a.lastNote(); !isSilence(err) {
-				tile.Note = err.Error()
-			}
-		})
+		a.explainWait(TroubleOf(err), isSilence(err))
 		return true
 	case a.order.swapped:
 		return false
@@ -89,13 +85,6 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 		a.emptySince = time.Time{}
 		return true
 	}
-}
-
-func (a *attempt) lastNote() string {
-	if a.last == nil || a.last.isFromEarlierRun {
-		return ""
-	}
-	return a.last.tile.Note
 }
 
 // giveValues runs when the unit has been identified and before it is changed.

@@ -173,6 +173,7 @@ func TestHungAndUnpluggedSlotsDelayNoOther(t *testing.T) {
 	}
 	line.AwaitReady()
 	line.Await("the faults", func() bool { return outcomesOf("stuck") == "running" && outcomesOf("gone") == "fail" })
+	line.Await("a word on the absent port", func() bool { return strings.Contains(line.Said(), "slot absent is waiting: there is no port") })
 	goal := len(line.Passed()) + 50
 	line.Await("50 more units", func() bool { return len(line.Passed()) >= goal })
 	if got := outcomesOf("stuck") + " " + outcomesOf("gone") + " " + outcomesOf("absent"); got != "running fail " {

@@ -31,6 +31,8 @@ type slot struct {
 	last *visitor
 	// emptySince is when the slot was first seen empty after that, or zero.
 	emptySince time.Time
+	// explained is the reason last given for waiting.
+	explained string
 }
 
 // visitor is what a slot remembers in order to know a unit again.
@@ -92,6 +94,9 @@ func (s *slot) next(ctx context.Context, pause time.Duration) (request, bool) {
 		isFirst, wasEmpty := s.last == nil || s.last.isFromEarlierRun, !s.emptySince.IsZero()
 		if !s.IsPresent(ctx) {
 			s.seenEmpty(time.Now())
+			if s.trigger() == OnAnswer {
+				s.explainWait(TroubleOf(adviseForStation(problem.Failed("no-port", "there is no port %s", s.Ports()))), false)
+			}
 		} else if isFirst || wasEmpty || s.trigger() == OnAnswer || s.IsEndless() {
 			if s.IsEndless() && !isFirst && !s.sleep(ctx, s.station.Settle) {
 				continue
@@ -132,6 +137,24 @@ func (s *slot) seenEmpty(since time.Time) {
 	if s.emptySince.IsZero() {
 		s.emptySince = since
 	}
+}
+
+// explainWait tells why a slot that should have a port finds no unit. Silence
+// goes without saying once a unit has answered here.
+func (s *slot) explainWait(reason *Trouble, isSilence bool) {
+	hasVerdict := s.last != nil && !s.last.isFromEarlierRun
+	note := reason.Message
+	switch {
+	case isSilence && hasVerdict:
+		note = s.last.tile.Note
+	case isSilence:
+		note = reason.Summary
+	}
+	s.show(func(tile *SlotView) { tile.Note = note })
+	if note != s.explained && s.station.Explain != nil && (!isSilence || !hasVerdict) {
+		s.station.Explain(s.Name, reason)
+	}
+	s.explained = note
 }
 
 // recall lets a unit that passed before a restart be left alone after it.

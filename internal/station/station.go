@@ -56,6 +56,8 @@ type Setup struct {
 	IgnoreChipIDs bool
 	// Report, if set, is told each verdict on its slot's goroutine.
 	Report func(Verdict)
+	// Explain, if set, is told in the same way why a slot finds no unit.
+	Explain func(slot string, reason *Trouble)
 }
 
 // Slot is a named fixture.

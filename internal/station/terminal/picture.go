@@ -128,7 +128,7 @@ func (p picture) largeTile(slot station.SlotView, width int) []string {
 	if slot.Unit != "" {
 		face = append(face, slot.Unit)
 	}
-	// The cause gives way to the next step; the list below has it whole.
+	// A long cause leaves two rows for the next step.
 	said := remarks(slot)
 	for i, remark := range said {
 		lines := wrap(printable.Line(remark), inner)

@@ -10,8 +10,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var _ = register(boardsCommand)
-
 func boardsCommand() *command {
 	return &command{
 		name: "boards", group: groupDevices,

@@ -13,8 +13,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
 )
 
-var _ = register(bundleCommand)
-
 func bundleCommand() *command {
 	return &command{
 		name: "bundle", group: groupRelease,

@@ -57,21 +57,6 @@ type call struct {
 	*console
 }
 
-var registered []func() *command
-
-func register(build func() *command) bool {
-	registered = append(registered, build)
-	return true
-}
-
-func allCommands() []*command {
-	var commands []*command
-	for _, build := range registered {
-		commands = append(commands, build())
-	}
-	return commands
-}
-
 func (c *command) answersTo(name string) bool {
 	return c.name == name || slices.Contains(c.aliases, name)
 }

@@ -12,8 +12,6 @@ var shellScripts embed.FS
 
 func shellNames() []string { return []string{"bash", "zsh", "fish"} }
 
-var _ = register(completionCommand)
-
 func completionCommand() *command {
 	return &command{
 		name: "completion", group: groupSetup,

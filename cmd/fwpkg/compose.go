@@ -13,8 +13,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var _ = register(composeCommand)
-
 func composeCommand() *command {
 	return &command{
 		name: "compose", aliases: []string{"merge", "convert"}, group: groupBuild,

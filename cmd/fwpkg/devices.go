@@ -9,8 +9,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
-var _ = register(devicesCommand)
-
 func devicesCommand() *command {
 	return &command{
 		name: "devices", group: groupDevices,

@@ -9,8 +9,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/report"
 )
 
-var _ = register(diffCommand)
-
 func diffCommand() *command {
 	return &command{
 		name: "diff", group: groupBuild,

@@ -4,8 +4,6 @@ import (
 	"context"
 )
 
-var _ = register(fetchCommand)
-
 func fetchCommand() *command {
 	return &command{
 		name: "fetch", group: groupRelease,

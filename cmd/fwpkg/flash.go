@@ -17,8 +17,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/operand"
 )
 
-var _ = register(flashCommand)
-
 func flashCommand() *command {
 	return &command{
 		name: "flash", group: groupDevices,

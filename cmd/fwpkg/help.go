@@ -48,11 +48,9 @@ func helpFor(commands []*command, words []string) (result, error) {
 
 func describeAll(commands []*command) overview {
 	var all overview
-	for _, heading := range []group{groupBuild, groupRelease, groupDevices, groupFactory, groupSetup} {
-		for _, c := range commands {
-			if c.group == heading {
-				all.Commands = append(all.Commands, describeCommand(c))
-			}
+	for _, c := range commands {
+		if c.group != "" {
+			all.Commands = append(all.Commands, describeCommand(c))
 		}
 	}
 	return all

@@ -16,8 +16,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var _ = register(identifyCommand)
-
 func identifyCommand() *command {
 	return &command{
 		name: "identify", group: groupDevices,

@@ -9,8 +9,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/starter"
 )
 
-var _ = register(initCommand)
-
 func initCommand() *command {
 	return &command{
 		name: "init", group: groupBuild,

@@ -7,8 +7,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/report"
 )
 
-var _ = register(inspectCommand)
-
 func inspectCommand() *command {
 	return &command{
 		name: "inspect", group: groupBuild,

@@ -13,8 +13,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
-var _ = register(keygenCommand)
-
 func keygenCommand() *command {
 	return &command{
 		name: "keygen", group: groupRelease,

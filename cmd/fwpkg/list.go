@@ -12,8 +12,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var _ = register(listCommand)
-
 func listCommand() *command {
 	return &command{
 		name: "list", group: groupRelease,

@@ -5,8 +5,6 @@ import (
 	"strings"
 )
 
-var _ = register(manCommand)
-
 // manCommand has no group, so it is not listed: it serves packagers.
 func manCommand() *command {
 	return &command{

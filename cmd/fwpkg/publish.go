@@ -12,8 +12,6 @@ import (
 	"github.com/fwpkg/fwpkg/deploy/repo"
 )
 
-var _ = register(publishCommand)
-
 func publishCommand() *command {
 	return &command{
 		name: "publish", group: groupRelease,

@@ -16,8 +16,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var _ = register(readCommand)
-
 func readCommand() *command {
 	return &command{
 		name: "read", group: groupDevices,

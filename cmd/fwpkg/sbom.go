@@ -11,8 +11,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/sbom"
 )
 
-var _ = register(sbomCommand)
-
 func sbomCommand() *command {
 	return &command{
 		name: "sbom", group: groupRelease,

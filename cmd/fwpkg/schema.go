@@ -7,8 +7,6 @@ import (
 	"github.com/fwpkg/fwpkg/deploy"
 )
 
-var _ = register(schemaCommand)
-
 func schemaCommand() *command {
 	return &command{
 		name: "schema", group: groupSetup,

@@ -16,8 +16,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/operand"
 )
 
-var _ = register(signCommand)
-
 func signCommand() *command {
 	return &command{
 		name: "sign", group: groupRelease,

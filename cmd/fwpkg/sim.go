@@ -17,8 +17,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var _ = register(simCommand)
-
 func simCommand() *command {
 	return &command{
 		name: "sim", group: groupDevices,

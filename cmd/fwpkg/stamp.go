@@ -14,8 +14,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/operand"
 )
 
-var _ = register(stampCommand)
-
 func stampCommand() *command {
 	return &command{
 		name: "stamp", group: groupBuild,

@@ -17,8 +17,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/station/terminal"
 )
 
-var _ = register(stationCommand)
-
 func stationCommand() *command {
 	return &command{
 		name: "station", group: groupFactory,

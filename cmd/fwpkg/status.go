@@ -13,8 +13,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/operand"
 )
 
-var _ = register(statusCommand)
-
 func statusCommand() *command {
 	return &command{
 		name: "status", group: groupRelease,

@@ -21,8 +21,6 @@ const (
 	listedAttempts = 15
 )
 
-var _ = register(unitsCommand)
-
 func ledgerFlag() cli.Flag {
 	return &cli.StringFlag{Name: "ledger", Usage: "keep the records in this `LEDGER`: a SQLite file or postgres://… (or " + ledgerVariable + ")"}
 }

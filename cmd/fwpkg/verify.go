@@ -10,8 +10,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/operand"
 )
 
-var _ = register(verifyCommand)
-
 func verifyCommand() *command {
 	return &command{
 		name: "verify", group: groupBuild,

@@ -152,7 +152,7 @@ func (r *identifyResult) tryNamed(ctx context.Context, search job.Search, named 
 }
 
 func (r identifyResult) render(out *printer) {
-	rows := [][]string{{"chip", r.chipJSON.String()}}
+	rows := [][]string{{"chip", r.String()}}
 	if r.ChipID != 0 {
 		rows = append(rows, []string{"chip ID", fmt.Sprintf("0x%X", r.ChipID)})
 	}
@@ -175,9 +175,9 @@ func (r identifyResult) render(out *printer) {
 
 func (r identifyResult) releaseRows() (rows [][]string) {
 	for _, release := range r.Releases {
-		text := release.Ref.String() + ", digest " + release.Digest.Short()
+		text := release.String() + ", digest " + release.Digest.Short()
 		if release.Unreleased {
-			text = release.Ref.String() + ", as the source is now; no stored package matches"
+			text = release.String() + ", as the source is now; no stored package matches"
 		} else if release.Status != "" && release.Status != deploy.Stable {
 			text += ", " + string(release.Status)
 		}

@@ -134,7 +134,7 @@ func (v verifyResult) render(out *printer) {
 	out.linef("verified %s, digest %s", root.Ref, root.Digest.Short())
 	var rows [][]string
 	for _, pkg := range v.Packages {
-		rows = append(rows, []string{pkg.Ref.String(), pkg.summary()})
+		rows = append(rows, []string{pkg.String(), pkg.summary()})
 	}
 	signature := map[signatureState]string{
 		signatureAbsent:    "none",

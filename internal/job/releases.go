@@ -53,7 +53,7 @@ func (s Search) ids(ctx context.Context) ([]string, error) {
 	var ids []string
 	for i, repository := range s.Chain.Repositories() {
 		entries, err := repository.List(ctx)
-		if isOutputFolder := i == 0; err != nil && !(isOutputFolder && len(entries) == 0) {
+		if noOutputFolder := i == 0 && len(entries) == 0; err != nil && !noOutputFolder {
 			s.Warn(fmt.Sprintf("%s was not searched in full: %v", repository.Location(), err))
 		}
 		for _, entry := range entries {

@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -18,10 +16,7 @@ import (
 	"oras.land/oras-go/v2/content"
 	"oras.land/oras-go/v2/errdef"
 	"oras.land/oras-go/v2/registry/remote"
-	"oras.land/oras-go/v2/registry/remote/auth"
-	"oras.land/oras-go/v2/registry/remote/credentials"
 	"oras.land/oras-go/v2/registry/remote/errcode"
-	"oras.land/oras-go/v2/registry/remote/retry"
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -53,58 +48,6 @@ type registry struct {
 type artifact struct {
 	entry  Entry
 	layers []ocispec.Descriptor
-}
-
-func newRegistry(address *url.URL) (Repository, error) {
-	if address.User != nil {
-		return nil, problem.BadInput("bad-repository", "an oci:// location takes no user name or password").
-			WithHint("use: docker login %s", address.Host)
-	}
-	name := address.Host + strings.TrimRight(address.Path, "/")
-	location := address.Scheme + "://" + name
-	repository, err := remote.NewRepository(name)
-	if err != nil || repository.Reference.Reference != "" {
-		return nil, problem.BadInput("bad-repository", "%s is not the name of an OCI repository", location).
-			WithHint("write oci://host/path, with the path in lower case and no tag")
-	}
-	isLoopback := address.Hostname() == "localhost" || net.ParseIP(address.Hostname()).IsLoopback()
-	repository.PlainHTTP = address.Scheme == "oci+http" || address.Scheme == "oci" && isLoopback
-	client := newHTTPClient(defaultPatience)
-	client.Transport = &retry.Transport{Base: client.Transport, Policy: func() retry.Policy { return busyPolicy() }}
-	repository.Client = &auth.Client{
-		Client:     client,
-		Header:     http.Header{"User-Agent": {"fwpkg"}},
-		Cache:      auth.NewCache(),
-		Credential: dockerCredential,
-	}
-	return &registry{location: location, remote: repository}, nil
-}
-
-// busyPolicy repeats a request that a registry turned away for being busy. One
-// that timed out is not repeated, so that being offline is found out once.
-func busyPolicy() retry.Policy {
-	policy := *retry.DefaultPolicy.(*retry.GenericPolicy)
-	policy.Retryable = func(response *http.Response, err error) (bool, error) {
-		if err != nil {
-			return false, err
-		}
-		return retry.DefaultPredicate(response, nil)
-	}
-	return &policy
-}
-
-// dockerCredential is called only once a registry asks, so a public one needs no Docker configuration.
-func dockerCredential(ctx context.Context, host string) (auth.Credential, error) {
-	store, err := credentials.NewStoreFromDocker(credentials.StoreOptions{})
-	var credential auth.Credential
-	if err == nil {
-		credential, err = credentials.Credential(store)(ctx, host)
-	}
-	if err != nil {
-		return credential, problem.BadInput("bad-credentials", "cannot read Docker's credentials for %s: %w", host, err).
-			WithHint("check Docker's config.json and its credential helper, or point DOCKER_CONFIG at another folder")
-	}
-	return credential, nil
 }
 
 func (r *registry) Location() string { return r.location }
@@ -287,25 +230,4 @@ const codeBadArtifact = "bad-artifact"
 func (r *registry) badArtifact(tag string, cause error) error {
 	return problem.Refused(codeBadArtifact, "%s:%s is damaged: %w", r.location, tag, cause).
 		WithHint("delete that tag from the registry and publish the package again")
-}
-
-// explain classifies an error of the registry client. Absence is left to the caller.
-func (r *registry) explain(err error) error {
-	if err == nil || errors.Is(err, errdef.ErrNotFound) {
-		return err
-	}
-	if known, ok := errors.AsType[*problem.Error](err); ok {
-		return known
-	}
-	answer, answered := errors.AsType[*errcode.ErrorResponse](err)
-	switch {
-	case errors.Is(err, auth.ErrBasicCredentialNotFound),
-		answered && (answer.StatusCode == http.StatusUnauthorized || answer.StatusCode == http.StatusForbidden):
-		return problem.Failed(codeDenied, "%s refused access: %w", r.location, err).
-			WithHint("sign in with: docker login %s", r.remote.Reference.Registry)
-	case answered && answer.StatusCode < http.StatusInternalServerError && answer.StatusCode != http.StatusTooManyRequests:
-		return problem.Failed("registry-error", "%s: %w", r.location, err).
-			WithHint("check that this is an OCI registry, and that it accepts artifacts other than images")
-	}
-	return unreachable("cannot reach "+r.location, err)
 }

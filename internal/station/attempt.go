@@ -58,7 +58,7 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 	isRefusal := problem.From(err).Status() == problem.StatusRefused
 	switch {
 	case errors.Is(err, errSameUnit):
-		a.emptySince, a.last.isFromEarlierRun = time.Time{}, false
+		a.emptySince, a.recognised, a.last.isFromEarlierRun = time.Time{}, time.Now(), false
 		a.show(func(tile *SlotView) {
 			if !a.order.unasked || tile.State != Working {
 				*tile = a.last.tile
@@ -75,7 +75,7 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 	case !isRefusal && a.trigger() == OnAnswer:
 		// On a port that is always there, silence means no board.
 		a.seenEmpty(a.record.Started)
-		a.explainWait(TroubleOf(err), isSilence(err))
+		a.explainWait(err)
 		return true
 	case a.order.swapped:
 		return false

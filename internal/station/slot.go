@@ -31,6 +31,8 @@ type slot struct {
 	last *visitor
 	// emptySince is when the slot was first seen empty after that, or zero.
 	emptySince time.Time
+	// recognised is when that unit was last found to be still here.
+	recognised time.Time
 	// explained is the reason last given for waiting.
 	explained string
 }
@@ -91,19 +93,34 @@ func (s *slot) next(ctx context.Context, pause time.Duration) (request, bool) {
 			return order, s.isOpen(ctx)
 		case <-look:
 		}
-		isFirst, wasEmpty := s.last == nil || s.last.isFromEarlierRun, !s.emptySince.IsZero()
-		if !s.IsPresent(ctx) {
-			s.seenEmpty(time.Now())
-			if s.trigger() == OnAnswer {
-				s.explainWait(TroubleOf(adviseForStation(problem.Failed("no-port", "there is no port %s", s.Ports()))), false)
-			}
-		} else if isFirst || wasEmpty || s.trigger() == OnAnswer || s.IsEndless() {
-			if s.IsEndless() && !isFirst && !s.sleep(ctx, s.station.Settle) {
-				continue
-			}
-			swapped := isFirst || s.IsEndless() || wasEmpty && time.Since(s.emptySince) >= s.station.Settle
-			return request{unasked: true, swapped: swapped}, s.isOpen(ctx)
+		if order, isDue := s.look(ctx); isDue {
+			return order, s.isOpen(ctx)
 		}
+	}
+}
+
+// look decides from the port alone whether there may be a new unit.
+func (s *slot) look(ctx context.Context) (order request, isDue bool) {
+	settle, wasEmpty := s.station.Settle, !s.emptySince.IsZero()
+	switch {
+	case !s.IsPresent(ctx):
+		s.seenEmpty(time.Now())
+		if s.trigger() == OnAnswer {
+			s.explainWait(adviseForStation(problem.Failed("no-port", "there is no port %s", s.Ports())))
+		}
+		return request{}, false
+	case s.last == nil || s.last.isFromEarlierRun, wasEmpty && time.Since(s.emptySince) >= settle:
+		return request{unasked: true, swapped: true}, true
+	case s.IsEndless():
+		return request{unasked: true, swapped: true}, s.sleep(ctx, settle)
+	case s.trigger() == OnAnswer:
+		return request{unasked: true}, true
+	case wasEmpty && s.emptySince.Sub(s.recognised) < settle:
+		// The last look restarted the board and its port. Another would do so for ever.
+		s.emptySince = time.Time{}
+		return request{}, false
+	default:
+		return request{unasked: true}, wasEmpty
 	}
 }
 
@@ -141,17 +158,16 @@ func (s *slot) seenEmpty(since time.Time) {
 
 // explainWait tells why a slot that should have a port finds no unit. Silence
 // goes without saying once a unit has answered here.
-func (s *slot) explainWait(reason *Trouble, isSilence bool) {
-	hasVerdict := s.last != nil && !s.last.isFromEarlierRun
-	note := reason.Message
-	switch {
-	case isSilence && hasVerdict:
+func (s *slot) explainWait(err error) {
+	reason := TroubleOf(err)
+	note, isExpected := reason.Message, isSilence(err) && s.last != nil && !s.last.isFromEarlierRun
+	if isExpected {
 		note = s.last.tile.Note
-	case isSilence:
+	} else if problem.Is(err, "no-answer") {
 		note = reason.Summary
 	}
 	s.show(func(tile *SlotView) { tile.Note = note })
-	if note != s.explained && s.station.Explain != nil && (!isSilence || !hasVerdict) {
+	if note != s.explained && !isExpected && s.station.Explain != nil {
 		s.station.Explain(s.Name, reason)
 	}
 	s.explained = note

@@ -81,12 +81,12 @@ func renderSummary(out *printer, s ledger.Summary) {
 			[]string{"cycle time", fmt.Sprintf("median %s, 95%% within %s, longest %s", tookMS(s.Cycle.Median), tookMS(s.Cycle.P95), tookMS(s.Cycle.Max))},
 			[]string{"mean phases", phaseList(s.PhasesMS)})
 	}
-	for _, code := range slices.Sorted(maps.Keys(s.Failures)) {
-		rows = append(rows, []string{code, count(s.Failures[code], "failure")})
+	for _, failure := range s.Failures {
+		rows = append(rows, []string{failure.Code, count(failure.Count, "failure")})
 	}
-	for _, slot := range slices.Sorted(maps.Keys(s.Slots)) {
-		if s.Slots[slot].Failed > 0 {
-			rows = append(rows, []string{"slot " + slot, terminal.TallyLine(s.Slots[slot])})
+	for _, slot := range s.Slots {
+		if slot.Failed > 0 {
+			rows = append(rows, []string{"slot " + slot.Station + "/" + slot.Slot, terminal.TallyLine(slot.Tally)})
 		}
 	}
 	out.table("", rows)

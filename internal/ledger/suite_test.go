@@ -276,8 +276,8 @@ func testQueries(t *testing.T, location string) {
 	want := Summary{
 		Tally: Tally{Attempts: 5, Passed: 3, Failed: 1, Interrupted: 1, Yield: 0.75}, Units: 3, FirstPassYield: 2.0 / 3,
 		Cycle: Cycle{Median: 2000, P95: 3000, Max: 3000}, PhasesMS: map[string]int64{"write": 200},
-		Failures: map[string]int{"verify": 1}, ValueNames: []string{"serial"},
-		Slots: map[string]Tally{"one/A": {3, 1, 1, 1, 0, 0.5}, "one/B": {2, 2, 0, 0, 0, 1}},
+		Failures: []Failure{{"verify", 1}}, ValueNames: []string{"serial"},
+		Slots: []SlotTally{{"one", "A", Tally{3, 1, 1, 1, 0, 0.5}}, {"one", "B", Tally{2, 2, 0, 0, 0, 1}}},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

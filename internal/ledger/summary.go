@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -17,11 +18,24 @@ type Summary struct {
 	// Cycle and PhasesMS (the mean of each phase) are of the attempts that passed.
 	Cycle    Cycle            `json:"cycle_ms"`
 	PhasesMS map[string]int64 `json:"phases_ms"`
-	// Failures counts by problem code, and Slots by "station/slot".
-	Failures map[string]int   `json:"failures"`
-	Slots    map[string]Tally `json:"slots"`
+	// Failures has the commonest cause first.
+	Failures []Failure   `json:"failures"`
+	Slots    []SlotTally `json:"slots"`
 	// ValueNames are the names of all per-unit values seen, sorted.
 	ValueNames []string `json:"-"`
+}
+
+// Failure counts the attempts that failed with one problem code.
+type Failure struct {
+	Code  string `json:"code"`
+	Count int    `json:"count"`
+}
+
+// SlotTally is the Tally of one slot, which shows up a worn fixture.
+type SlotTally struct {
+	Station string `json:"station"`
+	Slot    string `json:"slot"`
+	Tally
 }
 
 // Tally counts attempts by outcome.
@@ -60,15 +74,17 @@ type Cycle struct {
 
 // Summarise reports on the chosen attempts.
 func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) {
-	s := Summary{PhasesMS: map[string]int64{}, Failures: map[string]int{}, Slots: map[string]Tally{}}
+	s := Summary{PhasesMS: map[string]int64{}, Failures: []Failure{}, Slots: []SlotTally{}}
+	failures, slots := map[string]int{}, map[[2]string]Tally{}
 	var durations []int64
 	var firstTries Tally
 	seen, names := map[string]bool{}, map[string]bool{}
 	err := l.Attempts(ctx, filter, func(a Attempt) error {
 		s.Count(a.Outcome)
-		slot := s.Slots[a.Station+"/"+a.Slot]
+		place := [2]string{a.Station, a.Slot}
+		slot := slots[place]
 		slot.Count(a.Outcome)
-		s.Slots[a.Station+"/"+a.Slot] = slot
+		slots[place] = slot
 		for name := range a.Values {
 			names[name] = true
 		}
@@ -79,7 +95,7 @@ func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) 
 				s.PhasesMS[phase] += spent
 			}
 		case Fail:
-			s.Failures[a.Code]++
+			failures[a.Code]++
 		default:
 			return nil
 		}
@@ -91,6 +107,7 @@ func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) 
 	})
 	s.Units, s.FirstPassYield = firstTries.Attempts, firstTries.Yield
 	s.ValueNames = slices.Sorted(maps.Keys(names))
+	s.list(failures, slots)
 	if len(durations) > 0 {
 		slices.Sort(durations)
 		s.Cycle = Cycle{Median: percentile(durations, 50), P95: percentile(durations, 95), Max: slices.Max(durations)}
@@ -99,6 +116,19 @@ func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) 
 		}
 	}
 	return s, err
+}
+
+func (s *Summary) list(failures map[string]int, slots map[[2]string]Tally) {
+	for code, count := range failures {
+		s.Failures = append(s.Failures, Failure{code, count})
+	}
+	for place, tally := range slots {
+		s.Slots = append(s.Slots, SlotTally{place[0], place[1], tally})
+	}
+	slices.SortFunc(s.Failures, func(a, b Failure) int { return cmp.Or(b.Count-a.Count, cmp.Compare(a.Code, b.Code)) })
+	slices.SortFunc(s.Slots, func(a, b SlotTally) int {
+		return cmp.Or(cmp.Compare(a.Station, b.Station), cmp.Compare(a.Slot, b.Slot))
+	})
 }
 
 func share(part, whole int) float64 { return float64(part) / float64(max(whole, 1)) }

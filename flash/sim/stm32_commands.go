@@ -87,14 +87,15 @@ func addressOf(field []byte) (address uint64, intact bool) {
 
 func (r *stm32ROM) readFrom(field []byte) {
 	address, intact := addressOf(field)
-	inMemory := r.cellsAt(region.Flash, region.Span(address, 1)) != nil
-	if !r.answer(intact && (inMemory || r.showsInfoAt(address))) {
+	// Both hold for an F4's info block, which starts in the OTP area.
+	inMemory, inInfo := r.cellsAt(region.Flash, region.Span(address, 1)) != nil, r.showsInfoAt(address)
+	if !r.answer(intact && (inMemory || inInfo)) {
 		return
 	}
 	r.expect(2, func(field []byte) {
 		span := region.Span(address, uint64(field[0])+1)
 		memory, block := r.cellsAt(region.Flash, span), r.board.STM32.InfoBlock.Range()
-		permitted := memory != nil || !inMemory && (block.Empty() || block == span)
+		permitted := memory != nil || inInfo && (block.Empty() || block == span)
 		if !r.answer(field[0] == ^field[1] && permitted && span.Len() <= uint64(r.board.STM32.MaxTransfer)) {
 			return
 		}

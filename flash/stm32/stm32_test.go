@@ -246,3 +246,22 @@ func TestGuardedMemories(t *testing.T) {
 		t.Errorf("got %q, %+v, %v", got, result, err)
 	}
 }
+
+// Without its unique ID, a chip's backup is not restored unasked.
+func TestEveryPartRevealsItsIdentity(t *testing.T) {
+	t.Parallel()
+	for _, board := range boards.All() {
+		if !board.Speaks(boards.STM32USART) || board.STM32.InfoHidden || len(board.STM32.UniqueID) == 0 {
+			continue
+		}
+		b := newBench(t, board.Name)
+		session, err := b.open()
+		if err != nil {
+			t.Fatal(err)
+		}
+		if chip := session.Chip(); chip.UniqueID != b.UniqueID() || len(chip.Notes) > 0 {
+			t.Errorf("%s has the unique ID %q and the notes %q", board.Name, chip.UniqueID, chip.Notes)
+		}
+		_ = session.Close()
+	}
+}

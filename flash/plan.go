@@ -124,6 +124,10 @@ func (s Step) warnings(request Request) []string {
 }
 
 func notVerified(memory Memory) string {
+	if !memory.Unreadable {
+		return fmt.Sprintf("writing the %s makes this device leave its bootloader, so it is written but not verified; "+
+			"to check it, enter the bootloader again and run 'fwpkg verify' with the same firmware and --port", memory.Name)
+	}
 	return fmt.Sprintf("this device's %s cannot be read back, so it is written but not verified", memory.Name)
 }
 

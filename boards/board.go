@@ -48,6 +48,9 @@ type Board struct {
 // Speaks reports whether the board's bootloader has the protocol.
 func (b *Board) Speaks(protocol Protocol) bool { return slices.Contains(b.Protocols, protocol) }
 
+// IsAVR reports whether the board has one of the Arduino bootloaders.
+func (b *Board) IsAVR() bool { return b.Speaks(STK500v1) || b.Speaks(STK500v2) || b.Speaks(AVR109) }
+
 // Protocol names a way of talking to a bootloader.
 type Protocol string
 

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -91,9 +92,11 @@ func Find(name string) (*Board, error) {
 }
 
 func unknownBoard(name string) error {
-	hint := "run `fwpkg boards` for the list, or give the path of a board file"
-	if nearest := suggest.Nearest(name, Names()); nearest != "" {
-		hint = fmt.Sprintf("did you mean %q? `fwpkg boards` lists them all", nearest)
+	hint := "run 'fwpkg boards' for the list, or give the path of a board file"
+	if _, err := strconv.Atoi(name); err == nil {
+		hint = "a baud rate is given with --baud; -b is short for --board" // other flashers have it the other way
+	} else if nearest := suggest.Nearest(name, Names()); nearest != "" {
+		hint = fmt.Sprintf("did you mean %q? 'fwpkg boards' lists them all", nearest)
 	}
 	return problem.BadInput("unknown-board", "unknown board %q", name).WithHint("%s", hint)
 }

@@ -55,7 +55,7 @@ func loadFile(lineage []string) (*Board, error) {
 	document, err := jsondoc.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, problem.BadInput("unknown-board", "there is no board file %s", path).
-			WithHint("check the path, or name a built-in board; `fwpkg boards` lists them")
+			WithHint("check the path, or name a built-in board; 'fwpkg boards' lists them")
 	} else if err != nil {
 		return nil, err
 	}

@@ -27,7 +27,7 @@ func checkIdentity(chip Chip, board *boards.Board) error {
 
 func readProtected(chip Chip) error {
 	return problem.Refused("read-protected", "the %s is read-protected", chip.Name).
-		WithHint("`fwpkg flash --unlock` removes the protection, which erases the whole chip")
+		WithHint("'fwpkg flash --unlock' removes the protection, which erases the whole chip")
 }
 
 // checkRequest refuses what is wrong with a request, whichever memories it lands in.

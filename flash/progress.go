@@ -16,14 +16,14 @@ const (
 	Writing    Phase = "write"
 	Verifying  Phase = "verify"
 	Starting   Phase = "start"
-	// Reading is the phase of Session.Read.
+	// Reading is the phase of a Session's Read, Dump and Compare.
 	Reading Phase = "read"
 )
 
 // Event reports progress. Each phase begins with one whose Done is zero.
 type Event struct {
 	Phase Phase
-	// Done and Total count the phase's bytes.
+	// Done and Total count the phase's bytes. Both stay zero if its size is unknown.
 	Done, Total uint64
 	// Fraction estimates how much of the whole call is done. It never falls, and
 	// the last event of a successful Execute has 1.

@@ -45,7 +45,13 @@ func (s *Session) Dump(ctx context.Context, space region.Memory, ranges region.S
 		return nil, err
 	}
 	s.meter.restart()
-	s.meter.begin(Reading, ranges.Len(), 1)
+	total := ranges.Len()
+	for _, memory := range s.chip.memoriesIn(space) {
+		if memory.SizeUnknown && ranges.Covers(memory.Range) {
+			total = 0
+		}
+	}
+	s.meter.begin(Reading, total, 1)
 	defer s.meter.stop()
 	image := new(hex.Image)
 	for _, memory := range s.chip.memoriesIn(space) {

@@ -13,8 +13,10 @@ import (
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/base/suggest"
 	"github.com/fwpkg/fwpkg/internal/job"
+	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -77,15 +79,30 @@ func (c *call) memory() (region.Memory, error) {
 	return choice(c, "memory", region.Flash, region.EEPROM)
 }
 
-// guessBoard takes the board from the USB identity of the target's port.
+// guessBoard takes the board from the target's port.
 func (c *call) guessBoard(ctx context.Context, access job.Access) func(target string) (*boards.Board, error) {
 	return func(target string) (*boards.Board, error) {
-		board, err := access.GuessBoard(ctx, target)
-		if err == nil {
-			c.notef("no board is named, and the USB identity says %s", board.Name)
+		board := connect.GuessBoard(ctx, access.Ports.For(target))
+		if board == nil {
+			return nil, job.NoBoard(target)
 		}
-		return board, err
+		c.notef("no board is named, and the port says %s", board.Name)
+		return board, nil
 	}
+}
+
+// localSource is ./fwpkg.json stamped in memory, or nil. A project that does not
+// stamp today is no reason not to look at a chip.
+func (c *call) localSource(ctx context.Context, loader *operand.Loader) *operand.Operand {
+	if _, err := os.Stat(deploy.SourceName); err != nil {
+		return nil
+	}
+	source, err := loader.Package(ctx, "")
+	if err != nil {
+		c.notef("%s is left aside: %v", deploy.SourceName, problem.List(err)[0])
+		return nil
+	}
+	return source
 }
 
 // openChip reaches a single chip. The product, which may be nil, can say what board it is.

@@ -6,8 +6,6 @@ import (
 	"io"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/convert"
 	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
@@ -37,9 +35,6 @@ count in the inputs' addresses. A flat binary is exactly as long as --range.`,
 	}
 }
 
-// standardOutput is the file name that stands for it.
-const standardOutput = "-"
-
 func runCompose(ctx context.Context, call *call) (result, error) {
 	path := call.String("output")
 	options, err := call.composeOptions(path)
@@ -62,12 +57,7 @@ func runCompose(ctx context.Context, call *call) (result, error) {
 		return nil, err
 	}
 	call.warn(output.Warnings...)
-	write := func(to io.Writer) error { return hex.Write(interruptible{ctx, to}, output.Image, output.Write) }
-	if path == standardOutput {
-		err = write(call.stdout)
-	} else {
-		err = atomicfile.Write(path, 0o666, write)
-	}
+	err = call.writeOutput(ctx, path, func(to io.Writer) error { return hex.Write(to, output.Image, output.Write) })
 	if err != nil {
 		return nil, err
 	}
@@ -78,19 +68,6 @@ func runCompose(ctx context.Context, call *call) (result, error) {
 		return nil, nil
 	}
 	return describeComposed(path, output, call.json), nil
-}
-
-// interruptible lets Ctrl-C end a long write, so that the staged file is removed.
-type interruptible struct {
-	ctx context.Context
-	to  io.Writer
-}
-
-func (w interruptible) Write(data []byte) (int, error) {
-	if err := w.ctx.Err(); err != nil {
-		return 0, problem.From(err)
-	}
-	return w.to.Write(data)
 }
 
 type composeResult struct {

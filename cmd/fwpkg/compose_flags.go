@@ -3,11 +3,9 @@ package main
 import (
 	"errors"
 	"math"
-	"path/filepath"
 	"strings"
 
 	"github.com/urfave/cli/v2"
-	"golang.org/x/term"
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/hex"
@@ -38,7 +36,7 @@ func composeFlags() []cli.Flag {
 
 // composeOptions reports every mistake in the flags, before any input is read.
 func (c *call) composeOptions(path string) (convert.Options, error) {
-	format, err := c.composeFormat(path)
+	format, err := c.outputFormat(path)
 	if err != nil {
 		return convert.Options{}, err
 	}
@@ -46,7 +44,7 @@ func (c *call) composeOptions(path string) (convert.Options, error) {
 	problems := []error{c.checkFormatFlags(format)}
 	options.Unit, err = c.pairs("unit")
 	problems = append(problems, err)
-	options.Memory, err = c.memory()
+	options.Memory, err = c.outputMemory(path)
 	problems = append(problems, err)
 	options.Keep, err = c.rangesFlag("range")
 	problems = append(problems, err)
@@ -63,24 +61,7 @@ func (c *call) composeOptions(path string) (convert.Options, error) {
 	options.Write.Family, err = parsedFlag(c, "family", hex.ParseFamily)
 	problems = append(problems, err)
 	options.Write.USB, err = parsedFlag(c, "usb", parseSuffixID)
-	if options.Memory == "" && strings.EqualFold(filepath.Ext(path), ".eep") {
-		options.Memory = region.EEPROM
-	}
 	return options, errors.Join(append(problems, err)...)
-}
-
-func (c *call) composeFormat(path string) (hex.Format, error) {
-	switch {
-	case path == "":
-		return "", usageError("--output is empty").WithHint("name the file to write")
-	case path == standardOutput && (!c.IsSet("format") || c.json):
-		return "", usageError("writing to standard output needs --format, and does not go with --json").WithHint("for example: -o - --format ihex")
-	}
-	format, err := c.outputFormat(path)
-	if err == nil && path == standardOutput && !format.IsText() && term.IsTerminal(int(c.stdout.Fd())) {
-		return "", usageError("%s is not for a terminal", format.Title()).WithHint("name a file, or redirect the output")
-	}
-	return format, err
 }
 
 // checkFormatFlags refuses a flag that the format would ignore.

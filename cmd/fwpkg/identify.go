@@ -3,13 +3,11 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 	"slices"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/job"
 	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/internal/report"
@@ -99,18 +97,13 @@ func runIdentify(ctx context.Context, call *call) (result, error) {
 	return outcome, nil
 }
 
-// packageToIdentifyBy has no Product if there is none to be had. A project
-// that does not stamp today is no reason not to name the chip.
+// packageToIdentifyBy has no Product if there is none to be had.
 func packageToIdentifyBy(ctx context.Context, call *call, loader *operand.Loader) (*operand.Operand, error) {
 	if call.Args().Present() {
 		return loader.Package(ctx, call.Args().First())
 	}
-	if _, err := os.Stat(deploy.SourceName); err == nil {
-		named, err := loader.Package(ctx, "")
-		if err == nil {
-			return named, nil
-		}
-		call.notef("%s is left aside: %v", deploy.SourceName, problem.List(err)[0])
+	if source := call.localSource(ctx, loader); source != nil {
+		return source, nil
 	}
 	chain, err := loader.Chain(operand.OutputFolder)
 	return &operand.Operand{Chain: chain}, err

@@ -9,9 +9,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/flash"
 	firmware "github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
 	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -21,17 +21,18 @@ func readCommand() *command {
 		name: "read", group: groupDevices,
 		summary: "save a board's memory to a firmware file",
 		description: `Reads the whole flash, or the ranges given, and writes them in the format that
-the file's name says. The chip is left in its bootloader unless --start is given.`,
+the file's name says. The chip is left in its bootloader unless --start is given.
+Without --board, the board is that of ./fwpkg.json or the one that the port says.`,
 		examples: []string{
 			"fwpkg read -o backup.hex --board bluepill --port sim",
 			"fwpkg read -o calibration.bin --range 0x0800FC00+1K --board stm32 --port /dev/ttyUSB0",
-			"fwpkg read -o settings.eep --memory eeprom --board mega2560",
+			"fwpkg read -o settings.eep --board mega2560",
 		},
 		flags: slices.Concat([]cli.Flag{
-			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to this `FILE`"},
+			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to this `FILE`, or - for standard output"},
 			&cli.StringFlag{Name: "format", Usage: "write this `FORMAT`, whatever the file's name"},
 			&cli.StringSliceFlag{Name: "range", Usage: "read only `START..END` or START+LENGTH"},
-			&cli.StringFlag{Name: "memory", Usage: "read this `MEMORY`: flash or eeprom"},
+			&cli.StringFlag{Name: "memory", Usage: "read this `MEMORY`: flash, or eeprom as for a .eep file"},
 			startFlag(),
 		}, deviceFlags()),
 		required: []string{"output"},
@@ -63,7 +64,7 @@ func runRead(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
-	memory, err := call.memory()
+	memory, err := call.outputMemory(path)
 	if err != nil {
 		return nil, err
 	}
@@ -75,13 +76,23 @@ func runRead(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
+	var project *deploy.Product
+	if !call.IsSet("board") {
+		loader, err := call.loader()
+		if err != nil {
+			return nil, err
+		}
+		if source := call.localSource(ctx, loader); source != nil {
+			project = source.Product
+		}
+	}
 	shown := call.newProgress(map[flash.Phase]string{flash.Reading: "reading"})
 	defer shown.stop()
 	access.Progress = shown.event
 	outcome := readResult{Path: path, Format: format, Memory: cmp.Or(memory, region.Flash)}
 	// The file is staged first, so that a wrong folder is known before a long read.
-	err = atomicfile.Write(path, 0o666, func(w io.Writer) error {
-		link, err := call.openChip(ctx, access, nil)
+	err = call.writeOutput(ctx, path, func(w io.Writer) error {
+		link, err := call.openChip(ctx, access, project)
 		if err != nil {
 			return err
 		}
@@ -93,13 +104,14 @@ func runRead(ctx context.Context, call *call) (result, error) {
 		if err != nil {
 			return err
 		}
+		shown.stop()
 		noteReserved(call, link.Chip, outcome.Memory, image)
 		sum := image.SHA256()
 		outcome.chipJSON, outcome.Bytes = describeChip(link.Identity), image.Size()
 		outcome.Segments, outcome.SHA256 = spans(image.Ranges()), hex.EncodeToString(sum[:])
 		return firmware.Write(w, image, firmware.WriteOptions{Format: format})
 	})
-	if err != nil {
+	if err != nil || path == standardOutput {
 		return nil, err
 	}
 	return outcome, nil
@@ -114,12 +126,4 @@ func noteReserved(call *call, chip flash.Chip, space region.Memory, image *firmw
 			}
 		}
 	}
-}
-
-// outputFormat is --format, or else what the file's name says.
-func (c *call) outputFormat(path string) (firmware.Format, error) {
-	if c.IsSet("format") {
-		return firmware.ParseFormat(c.String("format"))
-	}
-	return firmware.FormatFor(path)
 }

@@ -16,7 +16,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
@@ -152,8 +154,8 @@ func (a address) protocolFor(board *boards.Board) (boards.Protocol, error) {
 		}
 	})
 	if index < 0 {
-		return "", problem.BadInput("wrong-port", "board %s cannot be flashed through %s: its bootloader speaks %v",
-			board.Name, a.text, board.Protocols).WithHint("DFU takes --port usb and the others a serial port; `fwpkg devices` lists both")
+		return "", problem.BadInput("wrong-port", "board %s cannot be flashed through %s: its bootloader speaks only %s",
+			board.Name, a.text, strings.Trim(fmt.Sprint(board.Protocols), "[]")).WithHint("DFU takes --port usb and the others a serial port; 'fwpkg devices' lists both")
 	}
 	return board.Protocols[index], nil
 }

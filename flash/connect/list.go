@@ -121,7 +121,7 @@ func choose(ports []Port, board *boards.Board) (string, error) {
 	switch len(known) {
 	case 0:
 		return "", problem.Failed("no-port", "found no port for board %s", board.Name).
-			WithHint("plug it in, name its port with --port (`fwpkg devices` lists them), or try --port sim")
+			WithHint("plug it in, name its port with --port ('fwpkg devices' lists them), or try --port sim")
 	case 1:
 		return known[0].Name, nil
 	}

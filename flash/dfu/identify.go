@@ -87,7 +87,7 @@ func (d *dfuse) readLayouts(texts usb.Strings, wanted string) (notes []string, e
 	slices.SortStableFunc(d.layouts, func(a, b layout) int { return cmp.Compare(a.purpose(), b.purpose()) })
 	if len(d.layouts) == 0 || d.layouts[0].purpose() != firmware {
 		return nil, problem.Failed("dfu-layout", "%v describes no flash that can be erased and written%s", d.info, strings.Join(append([]string{""}, notes...), "; ")).
-			WithHint("the bootloader may be locked, or its layout string wrong; `fwpkg devices` shows which device this is")
+			WithHint("the bootloader may be locked, or its layout string wrong; 'fwpkg devices' shows which device this is")
 	}
 	return notes, nil
 }

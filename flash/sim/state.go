@@ -99,9 +99,8 @@ func loadState(file *os.File, board *boards.Board) (*state, error) {
 	if info.Size() == 0 {
 		return createState(file, board)
 	}
-	var found header
-	line := make([]byte, headerSize)
-	if _, err := io.ReadFull(file, line); err != nil || json.Unmarshal(line, &found) != nil || found.Version != stateVersion {
+	found, isState := readHeader(file)
+	if !isState {
 		return nil, foreign
 	}
 	if found.Board == "" {
@@ -120,6 +119,26 @@ func loadState(file *os.File, board *boards.Board) (*state, error) {
 	s := &state{board: board, header: found, file: file, content: make([]byte, contentSize(board))}
 	_, err = io.ReadFull(file, s.content)
 	return s, err
+}
+
+func readHeader(file io.Reader) (found header, isState bool) {
+	line := make([]byte, headerSize)
+	_, err := io.ReadFull(file, line)
+	isState = err == nil && json.Unmarshal(line, &found) == nil && found.Version == stateVersion
+	return found, isState
+}
+
+// BoardIn names the board whose chip a state file holds, or gives "" if there is no such file.
+func BoardIn(stateFile string) string {
+	file, err := os.Open(stateFile)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	if found, isState := readHeader(file); isState {
+		return found.Board
+	}
+	return ""
 }
 
 // createState names the board last, so that a file cut short by a kill or a

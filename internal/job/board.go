@@ -33,7 +33,11 @@ func (j *Job) chooseBoard(target *Target, options Options) (err error) {
 
 // NoBoard is the error for a target of which nothing says what chip it is.
 func NoBoard(target string) error {
-	return problem.BadInput("no-board", "nothing says which board the target %q is", target).
+	chip := "this"
+	if target != deploy.MainTarget {
+		chip = fmt.Sprintf("the target %q", target)
+	}
+	return problem.BadInput("no-board", "nothing says which board %s is", chip).
 		WithHint(`give --board (stm32 asks the chip; 'fwpkg boards' lists all), or put "board" in the source`)
 }
 

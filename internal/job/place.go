@@ -13,14 +13,10 @@ import (
 	"github.com/fwpkg/fwpkg/trace"
 )
 
-func isAVR(board *boards.Board) bool {
-	return slices.ContainsFunc([]boards.Protocol{boards.STK500v1, boards.STK500v2, boards.AVR109}, board.Speaks)
-}
-
 // routeAVR gives an AVR's EEPROM data its meaning, now that the board is known:
 // what lies at 0x810000, and a bare .eep file unless the memory was named.
 func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
-	if !isAVR(target.Board) {
+	if !target.Board.IsAVR() {
 		return nil
 	}
 	var routed []part
@@ -30,7 +26,10 @@ func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
 			j.Notes = append(j.Notes, p.Owner+" goes into the EEPROM")
 		}
 		program, eeprom, fuses := hex.SplitAVR(p.Image)
-		if unwanted := fuses.Ranges().Subtract(p.Layout.Ignored()); len(unwanted) > 0 {
+		if unwanted := fuses.Ranges().Subtract(p.Layout.Ignored()); unwanted.Bounds().End > avrEnd {
+			return problem.Refused("outside-memory", "%s has data at %s, far outside the flash of the %s", p.Owner, unwanted.Bounds(), target.Board.Name).
+				WithHint("check --board; an AVR's program starts at 0, so a raw binary is placed with FILE@0")
+		} else if len(unwanted) > 0 {
 			return problem.Refused("outside-memory", "%s sets fuses or lock bits (%s), which no bootloader can write", p.Owner, unwanted).
 				WithHint(`mark them "ignore" in a source, or cut them off with 'fwpkg compose --range 0..0x820000'`)
 		}
@@ -56,6 +55,9 @@ func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
 
 // avrEEPROM is where the AVR toolchain links EEPROM data.
 var avrEEPROM = region.Range{Start: 0x810000, End: 0x820000}
+
+// avrEnd lies above its fuses, lock bits and signatures.
+const avrEnd = 0x860000
 
 // placeOn settles what a bare DFU file leaves to the device: whether it is meant
 // for this one, and where a file without addresses goes.

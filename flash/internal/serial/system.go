@@ -59,7 +59,7 @@ func openError(name string, err error) error {
 	switch {
 	case errors.Is(err, fs.ErrNotExist), is(native.PortNotFound):
 		return problem.Failed("no-port", "there is no serial port %s", name).
-			WithHint("check the cable; `fwpkg devices` lists the ports, and --wait waits for one")
+			WithHint("check the cable; 'fwpkg devices' lists the ports, and --wait waits for one")
 	case errors.Is(err, filelock.ErrHeld), errors.Is(err, syscall.EBUSY), is(native.PortBusy):
 		return problem.Failed("port-busy", "%s is in use by another fwpkg or another program", name).
 			WithHint("let that finish, or close the serial monitor that holds the port")
@@ -71,12 +71,12 @@ func openError(name string, err error) error {
 		return denied
 	case is(native.InvalidSerialPort) && strings.HasSuffix(err.Error(), syscall.ENOTTY.Error()):
 		return problem.BadInput("bad-port", "%s is not a serial port", name).
-			WithHint("`fwpkg devices` lists the ports; a simulator's state file is given as sim:FILE")
+			WithHint("'fwpkg devices' lists the ports; a simulator's state file is given as sim:FILE")
 	case is(native.InvalidSpeed):
 		return problem.BadInput("bad-baud", "%s does not support this baud rate", name).WithHint("try --baud 115200")
 	default:
 		return problem.Failed("bad-port", "cannot use %s as a serial port: %w", name, err).
-			WithHint("`fwpkg devices` lists the ports")
+			WithHint("'fwpkg devices' lists the ports")
 	}
 }
 

@@ -1,0 +1,46 @@
+package connect
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/sim"
+)
+
+// GuessBoard tells a board from its port alone: by the USB identity, or by a
+// simulator's state file. An empty port means whatever is plugged in. It returns
+// nil whenever there is any doubt.
+func GuessBoard(ctx context.Context, port string) *boards.Board {
+	parsed, err := parseAddress(port)
+	if err != nil {
+		return nil
+	}
+	var name string
+	if parsed.kind == simulatedPort {
+		name = cmp.Or(sim.BoardIn(parsed.simulation.StateFile), parsed.simulatedBoard)
+	} else {
+		ports, _ := List(ctx) // what cannot be listed gives no guess
+		name = parsed.likelyBoard(ports)
+	}
+	board, _ := boards.Find(name)
+	return board
+}
+
+// likelyBoard is the one board that all the ports at the address point to, or "".
+func (a address) likelyBoard(ports []Port) string {
+	var likely []string
+	for _, port := range ports {
+		switch {
+		case a.kind == anyPort && !port.RunTime,
+			a.kind == usbPort && port.DFU && a.selects(port),
+			a.kind == serialPort && port.Name == a.canonical():
+			likely = append(likely, port.LikelyBoards()...)
+		}
+	}
+	if likely = slices.Compact(likely); len(likely) != 1 {
+		return ""
+	}
+	return likely[0]
+}

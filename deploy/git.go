@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/Masterminds/semver/v3"
+
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
@@ -44,8 +46,11 @@ func (c checkout) run(args ...string) (string, error) {
 	output, err := command.Output()
 	if exit, ran := errors.AsType[*exec.ExitError](err); ran && c.ctx.Err() == nil {
 		reason, _, _ := bytes.Cut(bytes.TrimSpace(exit.Stderr), []byte("\n"))
-		return "", problem.BadInput("no-git", "git %s: %s", args[0], bytes.TrimPrefix(reason, []byte("fatal: "))).
-			WithHint("stamp from a git checkout with a commit, or pass the value with --set and ${var.NAME}")
+		hint := "stamp from a git checkout with a commit, or pass the value with --set and ${var.NAME}"
+		if bytes.Contains(exit.Stderr, []byte("safe.directory")) {
+			hint = "the checkout is another user's, as in a container; if you trust it, run: git config --global --add safe.directory " + gitRoot(c.folder)
+		}
+		return "", problem.BadInput("no-git", "git %s: %s", args[0], bytes.TrimPrefix(reason, []byte("fatal: "))).WithHint("%s", hint)
 	}
 	if err != nil {
 		return "", problem.BadInput("no-git", "%w", firstError(c.ctx.Err(), err)).
@@ -68,26 +73,58 @@ func (c checkout) changed() bool {
 
 // version is the nearest version tag. Later commits add "+COUNT.gHASH" to it.
 func (c checkout) version() (string, error) {
-	const tagPattern = "[0-9]*.[0-9]*.[0-9]*"
-	if _, err := c.commit(); err != nil {
+	commit, err := c.commit()
+	if err != nil {
 		return "", err
 	}
-	// The whole hash is asked for, since git's short one grows with the repository.
-	described, err := c.run("describe", "--tags", "--long", "--abbrev=40", "--match", tagPattern, "--match", "[vV]"+tagPattern)
-	words := strings.Split(described, "-")
-	if err != nil || len(words) < 3 {
-		return "", problem.BadInput("no-tag", "no tag such as v1.4.0 leads to this commit").
-			WithHint("tag a commit, fetch the tags of a shallow clone (git fetch --unshallow --tags), or pass --version")
+	tag, distance, err := c.nearestTag()
+	if err != nil {
+		return "", err
 	}
-	version, count, hash := withoutV(strings.Join(words[:len(words)-2], "-")), words[len(words)-2], words[len(words)-1]
-	if err := checkVersion(version); err != nil || count == "0" {
-		return version, err
+	// git would take any of a commit's tags, such as the candidate that became the release.
+	beside, err := c.run("tag", "--no-column", "--points-at", "refs/tags/"+tag+"^{commit}")
+	if err != nil {
+		return "", err
+	}
+	version := highestVersion(append(strings.Fields(beside), tag))
+	if distance == "0" {
+		return version, nil
 	}
 	separator := "+"
 	if strings.Contains(version, "+") {
 		separator = "."
 	}
-	return version + separator + count + "." + hash[:len("g1234567")], nil
+	// Not git's short hash, which grows with the repository.
+	return version + separator + distance + ".g" + commit[:len("1234567")], nil
+}
+
+// nearestTag finds a tag that is a semantic version, and how many commits follow it.
+func (c checkout) nearestTag() (tag, distance string, err error) {
+	const pattern = "[0-9]*.[0-9]*.[0-9]*"
+	describe := []string{"describe", "--tags", "--long", "--match", pattern, "--match", "[vV]" + pattern}
+	for {
+		described, err := c.run(describe...)
+		words := strings.Split(described, "-")
+		if err != nil || len(words) < 3 || slices.Contains(describe, "--exclude="+strings.Join(words[:len(words)-2], "-")) {
+			return "", "", problem.BadInput("no-tag", "no tag such as v1.4.0 leads to this commit").
+				WithHint("tag a commit, fetch the tags of a shallow clone (git fetch --unshallow --tags), or pass --version")
+		}
+		tag, distance = strings.Join(words[:len(words)-2], "-"), words[len(words)-2]
+		if checkVersion(withoutV(tag)) == nil {
+			return tag, distance, nil
+		}
+		describe = append(describe, "--exclude="+tag) // it only looks like one, as 2024.01.05 does
+	}
+}
+
+func highestVersion(tags []string) string {
+	var versions []*semver.Version
+	for _, tag := range tags {
+		if version, err := semver.StrictNewVersion(withoutV(tag)); err == nil {
+			versions = append(versions, version)
+		}
+	}
+	return slices.MaxFunc(versions, (*semver.Version).Compare).Original()
 }
 
 // remote is the link to origin, or else to the first remote.
@@ -109,5 +146,11 @@ func (c checkout) remote() (string, error) {
 		return "", err
 	}
 	link, err := repositoryLink(address)
-	return strings.TrimSuffix(strings.TrimSuffix(link, "/"), ".git"), err
+	if err != nil {
+		return "", problem.BadInput("bad-repository", "the git remote %q is not on a server, so it gives no link that others can open", name).
+			WithHint("point it at the server with git remote set-url, or write the repository's link into the source")
+	}
+	// A query on a clone's address can only be a token.
+	link, _, _ = strings.Cut(link, "?")
+	return strings.TrimSuffix(strings.TrimSuffix(link, "/"), ".git"), nil
 }

@@ -95,6 +95,7 @@ func TestGitVariables(t *testing.T) {
 	git("remote add origin unset")
 	for _, address := range []string{
 		"https://ci:secret@example.com/team/app.git", "git@example.com:team/app.git", "ssh://git@example.com:2222/team/app",
+		"https://example.com/team/app.git?access_token=secret",
 	} {
 		git("remote set-url origin " + address)
 		want("2.0.0-rc.1", "https://example.com/team/app", 0)
@@ -106,4 +107,17 @@ func TestGitVariables(t *testing.T) {
 	want("2.0.0-rc.1+1.g"+git("rev-parse HEAD")[:7], "https://example.com/team/app", 1)
 	_, err = stampAt(folder, deploy.StampOptions{Strict: true})
 	wantProblem(t, err, "strict", "uncommitted")
+
+	// git prefers the annotated tag, and takes a date for a version.
+	git("tag -a -m candidate v2.0.0-rc.2")
+	git("tag v2.0.0")
+	want("2.0.0", "https://example.com/team/app", 1)
+	git("commit -a -m third")
+	git("tag 2024.01.05")
+	git("tag v2.0.0.1")
+	want("2.0.0+1.g"+git("rev-parse HEAD")[:7], "https://example.com/team/app", 0)
+
+	git("remote set-url origin ../mirror")
+	_, err = stampAt(folder, deploy.StampOptions{})
+	wantProblem(t, err, "bad-repository", `remote "origin"`)
 }

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
@@ -125,8 +126,23 @@ func (d *drafting) source() (source, error) {
 		return source{}, err
 	}
 	described, err := d.artifact(folder)
+	variant := takeVariant(&described)
 	name = trace.Literal(cmp.Or(d.ID, strings.TrimSpace(name), id))
-	return source{id, name, "Firmware of " + name, "0.1.0", "release", board, []artifact{described}}, err
+	return source{id, name, "Firmware of " + name, "0.1.0", variant, board, []artifact{described}}, err
+}
+
+// takeVariant names the variant after the folder of the build, if that is one of
+// the usual ones. A fixed path would put a debug build into --variant release.
+func takeVariant(a *artifact) string {
+	parts := strings.Split(a.Source, "/")
+	for i, part := range slices.Backward(parts[:len(parts)-1]) {
+		if strings.EqualFold(part, "debug") || strings.EqualFold(part, "release") {
+			parts[i] = "${variant}"
+			a.Source = strings.Join(parts, "/")
+			return part
+		}
+	}
+	return "release"
 }
 
 var notInID = regexp.MustCompile(`[^a-zA-Z0-9_]+`)

@@ -50,7 +50,7 @@ func (m *Manifest) description() *jsondoc.Value {
 func compareValues(lines []string, path string, old, now *jsondoc.Value) []string {
 	if old == nil || now == nil || old.Kind != now.Kind || old.Kind < jsondoc.Array {
 		if before, after := shown(old), shown(now); before != after {
-			lines = append(lines, fmt.Sprintf("%s: %.80s becomes %.80s", strings.TrimPrefix(path, "."), before, after))
+			lines = append(lines, fmt.Sprintf("%s: %s becomes %s", strings.TrimPrefix(path, "."), clipped(before), clipped(after)))
 		}
 		return lines
 	}
@@ -78,4 +78,11 @@ func shown(v *jsondoc.Value) string {
 		return "nothing"
 	}
 	return string(v.JSON())
+}
+
+func clipped(text string) string {
+	if start := fmt.Sprintf("%.80s", text); start != text {
+		return start + "…"
+	}
+	return text
 }

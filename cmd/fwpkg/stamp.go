@@ -33,7 +33,7 @@ content under the same name is refused.`,
 		flags: slices.Concat(
 			[]cli.Flag{
 				&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write packages into `FOLDER`, not dist beside the source"},
-				&cli.StringSliceFlag{Name: "variant", Usage: "stamp this `VARIANT`; repeat it for several"},
+				&cli.StringSliceFlag{Name: "variant", Usage: "stamp this `VARIANT`"},
 			},
 			sourceFlags(),
 			[]cli.Flag{

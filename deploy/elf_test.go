@@ -54,6 +54,21 @@ func TestEEPROMOfAnAVRIsNeverDropped(t *testing.T) {
 	}
 }
 
+func TestTheRulesOfAFlashArtifactHoldForItsEEPROMData(t *testing.T) {
+	t.Parallel()
+	withRule := func(rule string) (*deploy.Product, error) {
+		return stampAt(project(t, files{"a.hex": intelHex(map[uint64]string{0: "code", 0x810000: "ee"}), deploy.SourceName: source("app",
+			`"board": "leonardo", "artifacts": [{"file": "a.hex", "regions": {"r": {"start": "0x810000", "length": 1, "`+rule+`": true}}}]`),
+		}), deploy.StampOptions{})
+	}
+	composed := must(deploy.Compose(must(withRule("ignore")).Parts()...))
+	if got := fmt.Sprint(composed[0].Image.Ranges(), " ", composed[1].Image.Ranges()); got != "0x00000000..0x00000004 0x00000001..0x00000002" {
+		t.Errorf("flash and EEPROM get %s", got)
+	}
+	_, err := withRule("preserve")
+	wantProblem(t, err, "data-in-preserved", "0x00810000")
+}
+
 func TestAnAVRELFIsSplitByItself(t *testing.T) {
 	t.Parallel()
 	options := deploy.StampOptions{Inputs: []string{testenv.Shared(t, "corpus/cases/elf-avr-eeprom-fuse.elf")}}
@@ -69,6 +84,10 @@ func TestAnAVRELFIsSplitByItself(t *testing.T) {
 	}
 	_, err := stamp(t, source("app", `"artifacts": [{"file": "a.hex", `+section), options)
 	wantProblem(t, err, "wrong-memory", ".eeprom")
+	product = must(stamp(t, source("app", `"artifacts": [{"file": "a.hex", "regions": {"r": {"section": ".eeprom", "ignore": true}}}]`), options))
+	if composed := must(deploy.Compose(product.Parts()...)); len(composed) != 1 || composed[0].Image.Size() != 16 {
+		t.Errorf("ignored EEPROM data is flashed: %s", memories(product))
+	}
 }
 
 func TestASymbolWithoutASizeKeepsTheOverwriteGuard(t *testing.T) {

@@ -46,7 +46,7 @@ func explainELF(name string, err error) error {
 }
 
 // linker looks up an ELF symbol or section. It gives errReported if the input was unreadable.
-type linker func(kind, name string) (region.Range, error)
+type linker func(kind, name string, ignored bool) (region.Range, error)
 
 // layout reads an artifact's regions, fields and validations. An entry with a
 // problem is left out, and so is any that refers to it, so that checking the
@@ -110,7 +110,7 @@ func (r *reader) region(v *jsondoc.Value, link linker) region.Region {
 	r.exclude(v, "symbol", "section")
 	if name := cmp.Or(v.Get("symbol"), v.Get("section")); name != nil && !r.stored {
 		r.exclude(v, name.Key, "start", "end")
-		read.Range = r.linkedRange(v, name, link)
+		read.Range = r.linkedRange(v, name, link, read.Ignore)
 	} else {
 		read.Range = r.statedRange(v)
 	}
@@ -147,12 +147,12 @@ func (r *reader) span(v *jsondoc.Value, start, length uint64) region.Range {
 	return span
 }
 
-func (r *reader) linkedRange(v, name *jsondoc.Value, link linker) region.Range {
+func (r *reader) linkedRange(v, name *jsondoc.Value, link linker, ignored bool) region.Range {
 	length := r.number(v.Get("length"))
 	if r.filled(name) == "" {
 		return region.Range{}
 	}
-	found, err := link(name.Key, name.Text)
+	found, err := link(name.Key, name.Text, ignored)
 	switch {
 	case errors.Is(err, errReported):
 		r.skipped++

@@ -65,7 +65,7 @@ func readStructure(doc *jsondoc.Document) error {
 	s.metainfo()
 	drafts, _ := s.draftArtifacts()
 	for _, d := range drafts {
-		s.layout(d.node, func(string, string) (region.Range, error) { return region.Span(0, 64), nil })
+		s.layout(d.node, func(string, string, bool) (region.Range, error) { return region.Span(0, 64), nil })
 	}
 	return doc.Err()
 }

@@ -19,10 +19,16 @@ func (s *stamping) stampArtifacts(drafts []*draft) {
 				d.Board, d.BoardFile = board.Text, s.pkg.boardFiles[board.Text]
 			}
 		}
-		if d.input != nil {
-			if eeprom := s.takeMemory(d, drafts); eeprom != nil {
-				added = append(added, eeprom)
-			}
+		before := s.faults()
+		if d.Layout = s.layout(d.node, d.link); d.Memory == region.EEPROM {
+			countFromEEPROM(d)
+		}
+		if d.input == nil || s.faults() > before {
+			s.reportEntries(d.node, d.Layout.Check())
+			continue
+		}
+		if eeprom := s.takeMemory(d, drafts); eeprom != nil {
+			added = append(added, eeprom)
 		}
 		s.stampImage(d)
 	}
@@ -35,14 +41,6 @@ func (s *stamping) stampArtifacts(drafts []*draft) {
 }
 
 func (s *stamping) stampImage(d *draft) {
-	before := s.faults()
-	if d.Layout = s.layout(d.node, d.link); d.Memory == region.EEPROM {
-		countFromEEPROM(d)
-	}
-	if d.input == nil || s.faults() > before {
-		s.reportEntries(d.node, d.Layout.Check())
-		return
-	}
 	if d.path != "" && d.Image.Size() == 0 {
 		s.warnf("%s has no data for %s", d.path, d.Memory)
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
 	"github.com/fwpkg/fwpkg/region"
+	"github.com/fwpkg/fwpkg/trace"
 )
 
 // Where the AVR toolchain links EEPROM data, and fuses, lock bits and signatures.
@@ -34,8 +35,17 @@ func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
 	case eeprom.Size()+config.Size() == 0 || !taken && d.input.Machine != "avr" && !d.isAVR():
 		return nil
 	}
-	d.Image.Remove(avrEEPROM)
-	d.Image.Remove(avrConfig)
+	// What the artifact ignores or preserves stays with it, so that its rule still holds.
+	claimed := d.Layout.Ignored().Union(d.Layout.Preserved())
+	for _, r := range region.NewSet(avrEEPROM, avrConfig).Subtract(claimed) {
+		d.Image.Remove(r)
+	}
+	for _, r := range claimed {
+		config.Remove(r)
+	}
+	for _, r := range claimed.Intersect(region.Set{avrEEPROM}) {
+		eeprom.Remove(region.Span(r.Start-avrEEPROM.Start, r.Len()))
+	}
 	if config.Size() > 0 {
 		s.notes = append(s.notes, fmt.Sprintf("%s: fuses, lock bits and signature (%s) are left out, since no bootloader writes them", d.path, config.Ranges()))
 	}
@@ -48,7 +58,7 @@ func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
 func (s *stamping) addEEPROM(beside *draft, data *hex.Image) *draft {
 	added := &draft{Artifact: beside.Artifact, node: &jsondoc.Value{Kind: jsondoc.Object}, named: beside.named, input: &hex.File{}}
 	added.File = strings.TrimSuffix(beside.File, path.Ext(beside.File)) + ".eep"
-	added.Format, added.Memory, added.Image = hex.IntelHex, region.EEPROM, data
+	added.Format, added.Memory, added.Image, added.Layout = hex.IntelHex, region.EEPROM, data, trace.Layout{}
 	s.Report(beside.node, s.names.claim(added.File))
 	for _, key := range []string{"target", "board"} {
 		if v := beside.node.Get(key); v != nil {

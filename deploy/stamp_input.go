@@ -137,8 +137,8 @@ func (s *stamping) adviseOnMissing(path string) string {
 	return `build it first, or name it with "source" or --input; "empty": true starts from nothing`
 }
 
-// link finds a symbol or a section of the input.
-func (d *draft) link(kind, name string) (found region.Range, err error) {
+// link finds a symbol or a section of the input. A flash artifact may name EEPROM data only to ignore it.
+func (d *draft) link(kind, name string, ignored bool) (found region.Range, err error) {
 	switch {
 	case d.input == nil:
 		return found, errReported
@@ -150,7 +150,7 @@ func (d *draft) link(kind, name string) (found region.Range, err error) {
 	default:
 		found, err = d.input.Section(name)
 	}
-	if err == nil && d.input.Machine == "avr" && avrEEPROM.Contains(found.Start) != (d.Memory == region.EEPROM) {
+	if err == nil && (!ignored || d.Memory == region.EEPROM) && d.input.Machine == "avr" && avrEEPROM.Contains(found.Start) != (d.Memory == region.EEPROM) {
 		err = problem.BadInput("wrong-memory", "%s %q is not in %s, the memory of this artifact", kind, name, d.Memory).
 			WithHint(`move the region to an artifact with the right "memory"`)
 	}

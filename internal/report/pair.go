@@ -105,7 +105,7 @@ func pairWithFile(spaces []space, file *hex.File, only Place) (pairs []pair, ski
 	}
 	images := map[Place]*hex.Image{chosen: placedLike(file, spaceAt(spaces, chosen).image).Image}
 	if file.Machine == "avr" {
-		images = avrImages(file.Image, chosen, only)
+		images = avrImages(spaceAt(spaces, Place{chosen.Target, region.Flash}).withoutIgnored(file.Image), chosen, only)
 	}
 	for _, memory := range []region.Memory{region.Flash, region.EEPROM} {
 		if place := (Place{chosen.Target, memory}); images[place] != nil {
@@ -114,6 +114,16 @@ func pairWithFile(spaces []space, file *hex.File, only Place) (pairs []pair, ski
 	}
 	skipped = slices.DeleteFunc(candidates, func(p Place) bool { return images[p] != nil })
 	return pairs, skipped, nil
+}
+
+func (s space) withoutIgnored(image *hex.Image) *hex.Image {
+	image = image.Clone()
+	for _, one := range s.parts {
+		for _, ignored := range one.layout.Ignored() {
+			image.Remove(ignored)
+		}
+	}
+	return image
 }
 
 // avrImages shares out an AVR program, whose ELF file holds EEPROM data too.

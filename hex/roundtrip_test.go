@@ -174,14 +174,14 @@ func TestFilesOfManyBuffers(t *testing.T) {
 }
 
 func TestCodecDoesNotAllocatePerRecord(t *testing.T) {
-	const size, buffers = 4 << 20, 3 << 19
+	const size, buffers = 2 << 20, 3 << 19
 	image := noise(t, 0, size)
 	for _, format := range []hex.Format{hex.IntelHex, hex.SRecord, hex.TIText, hex.UF2} {
 		options := hex.WriteOptions{Format: format}
 		content := written(t, image, options)
 		reading := allocated(func() { _, _ = parse(content, hex.ReadOptions{}) })
 		writing := allocated(func() { _ = hex.Write(io.Discard, image, options) })
-		if reading > size*3/2+buffers || writing > buffers {
+		if reading > size+buffers || writing > buffers {
 			t.Errorf("%s of %d bytes: reading allocates %d and writing %d", format, size, reading, writing)
 		}
 	}

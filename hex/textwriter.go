@@ -3,7 +3,6 @@ package hex
 import (
 	"io"
 	"iter"
-	"slices"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -41,7 +40,10 @@ func newTextWriter(to io.Writer, crlf bool, dataSize uint64) *textWriter {
 func (w *textWriter) commit(text []byte) {
 	if w.text = text; len(text) >= w.piece {
 		w.send()
-		w.text, w.sent = slices.Grow(w.sent[:0], w.piece+longestRecord), text
+		if w.sent == nil {
+			w.sent = make([]byte, 0, cap(text))
+		}
+		w.text, w.sent = w.sent[:0], text
 	}
 }
 

@@ -19,9 +19,10 @@ import (
 // suites holds the groups of measurements by name. Each file registers its own.
 var suites = map[string]func(*bench) error{}
 
-func register(name string, suite func(*bench) error) int {
+//nolint:unparam // the result lets a var declaration call it
+func register(name string, suite func(*bench) error) bool {
 	suites[name] = suite
-	return len(suites)
+	return true
 }
 
 // bench is what a suite works with.

@@ -153,16 +153,18 @@ func (s *Session) checkReadable(space region.Memory, ranges region.Set) error {
 		}
 	}
 	if outside := s.chip.outside(space, ranges); len(outside) > 0 {
-		return problem.Refused("outside-memory", "%s lies outside the %s of the %s (%s)", outside[0], space, s.chip.Name, memories[0].Range)
+		return problem.Refused("outside-memory", "%s lies outside the %s of the %s (%s)", outside[0], space, s.chip.Name, memories[0].Range).
+			WithHint("check the address and the board; 'fwpkg identify' lists the chip's memories")
 	}
 	return nil
 }
 
 func unreadable(memory Memory, cause error) error {
 	if memory.Unwritable != "" {
-		cause = fmt.Errorf("%w: %s", cause, memory.Unwritable)
+		return problem.Refused("unreadable", "%s: %w: %s", memory.Name, cause, memory.Unwritable)
 	}
-	return problem.Refused("unreadable", "%s: %w", memory.Name, cause)
+	return problem.Refused("unreadable", "%s: %w", memory.Name, cause).
+		WithHint("this bootloader does not give its memory out; only a debug probe may reach it")
 }
 
 // read is the one place that reads the device.

@@ -155,7 +155,7 @@ func (a address) protocolFor(board *boards.Board) (boards.Protocol, error) {
 	})
 	if index < 0 {
 		return "", problem.BadInput("wrong-port", "board %s cannot be flashed through %s: its bootloader speaks only %s",
-			board.Name, a.text, strings.Trim(fmt.Sprint(board.Protocols), "[]")).WithHint("DFU takes --port usb and the others a serial port; 'fwpkg devices' lists both")
+			board.Name, a.text, strings.ReplaceAll(strings.Trim(fmt.Sprint(board.Protocols), "[]"), " ", " and ")).WithHint("DFU takes --port usb and the others a serial port; 'fwpkg devices' lists both")
 	}
 	return board.Protocols[index], nil
 }

@@ -56,11 +56,22 @@ func (c *chip) validate(ctx context.Context) error {
 			return err
 		}
 		c.parts = append(c.parts, placed)
-		if err := p.Layout.CheckDevice(c.reader(ctx, p.Memory)); err != nil {
+		if err := p.Layout.CheckDevice(c.validationReader(ctx, p.Memory)); err != nil {
 			return problem.Within(p.Owner, err)
 		}
 	}
 	return nil
+}
+
+// validationReader does not advise --unlock to someone who has given it.
+func (c *chip) validationReader(ctx context.Context, memory region.Memory) trace.Reader {
+	if !c.unlocking {
+		return c.reader(ctx, memory)
+	}
+	return func(region.Range) ([]byte, error) {
+		return nil, problem.Refused("read-protected", "the %s is read-protected, and nothing is erased until its validations pass", c.Chip.Name).
+			WithHint("unlock it first with firmware that has no device validation: 'fwpkg flash --unlock FILE'")
+	}
 }
 
 func (u *Unit) close() {

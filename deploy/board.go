@@ -63,5 +63,5 @@ func chooseBoard(target string, parts []Part) (chosen boardChoice, err error) {
 
 func (a Artifact) isAVR() bool {
 	board, _ := loadBoard(a.Board, a.BoardFile)
-	return board != nil && (board.Speaks(boards.STK500v1) || board.Speaks(boards.STK500v2) || board.Speaks(boards.AVR109))
+	return board != nil && board.IsAVR()
 }

@@ -197,7 +197,7 @@ func (d *drafting) artifact(folder string) (a artifact, err error) {
 // placed gives the data that the artifact will hold, at its addresses.
 func (d *drafting) placed() (*hex.Image, error) {
 	image := d.Firmware.Image.Clone()
-	if d.Firmware.Machine == "avr" {
+	if d.Firmware.Machine == "avr" || d.board != nil && d.board.IsAVR() {
 		image, _, _ = hex.SplitAVR(image) // stamping finds the EEPROM data by itself
 	}
 	if !d.Firmware.Unplaced {

@@ -60,6 +60,19 @@ func mergeReasons(kept, more []reason) []reason {
 	return kept
 }
 
+// unmet finds each of the root's own dependencies that nothing matches. The
+// search has stopped at the first, and one run should report them all.
+func (r *resolver) unmet(top *slot) (reasons []reason) {
+	top.picked = top.candidates[0]
+	_, _ = r.request(top) // the search began with this, and has reported its outcome
+	for _, asked := range r.queue {
+		if !slices.ContainsFunc(asked.of.candidates, asked.accepts) && asked.of != top {
+			reasons = append(reasons, requestsReason(asked.of))
+		}
+	}
+	return reasons
+}
+
 func explain(found *conflict) error {
 	reasons := slices.DeleteFunc(slices.Clone(found.reasons), func(why reason) bool { return !why.absolute() })
 	if len(reasons) == 0 {

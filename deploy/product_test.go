@@ -128,3 +128,11 @@ func TestComposing(t *testing.T) {
 	_, err = deploy.Compose(first, part("second", 19, "xy", trace.Layout{}))
 	wantProblem(t, err, "overlap", "second has data at 0x00000013..0x00000014, where first has a per-unit field")
 }
+
+func TestEveryMissingDependencyIsReportedInOneRun(t *testing.T) {
+	t.Parallel()
+	catalog := new(shelf)
+	catalog.add(t, constant("app", 0, 1, "", ""), "1.0.0")
+	_, err := stamp(t, source("product", `"dependencies": {"boot": "1.0.0", "app": "^2", "settings": "*"}`), deploy.StampOptions{Catalog: catalog})
+	wantProblem(t, err, "package-not-found", "the package boot", "no version of app matches", "the package settings")
+}

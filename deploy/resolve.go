@@ -98,6 +98,7 @@ func resolve(ctx context.Context, catalog Catalog, root Entry) ([]Locked, error)
 	r.slots[top.place] = top
 	found, err := r.try(top, top.candidates[0], 0)
 	if found != nil && err == nil {
+		found.reasons = mergeReasons(found.reasons, r.unmet(top))
 		err = explain(found)
 	}
 	if err != nil {

@@ -172,7 +172,7 @@ func (d *drafting) chooseBoard(folder string) (name string, err error) {
 func (d *drafting) artifact(folder string) (a artifact, err error) {
 	const stem = "${id}-${version}-${variant}"
 	if d.Firmware == nil {
-		d.advise(`no firmware file was found here, so put "source": "PATH" in place of "empty"`)
+		d.advise(`no firmware file with addresses was found here, so put "source": "PATH" in place of "empty"; a raw binary needs an "address" too`)
 		return artifact{File: stem + ".hex", Empty: true}, nil
 	}
 	a = artifact{File: stem + extensionFor(d.Firmware), Select: trace.Literal(d.Select)}

@@ -58,15 +58,16 @@ type serialCost struct{ modelled, wall time.Duration }
 func benchFlashing(b *bench) error {
 	rig := filepath.Join(os.Getenv(testenv.SharedVariable), avrrig.Program)
 	heading("Verified flash, one run each", "Peer", "fwpkg modelled", "Peer modelled", "Speed-up", "fwpkg wall", "Peer wall", "Speed-up")
+	var failures []error // one stalled rig should not cost the other figures
 	for _, target := range serialTargets() {
 		if !installed(target.peer[0]) || target.rigPart != "" && !installed(rig) {
 			continue
 		}
 		if err := b.flashBothWays(target, rig); err != nil {
-			return fmt.Errorf("%s: %w", target.board, err)
+			failures = append(failures, fmt.Errorf("%s: %w", target.board, err))
 		}
 	}
-	return nil
+	return errors.Join(failures...)
 }
 
 func (b *bench) flashBothWays(target serialTarget, rig string) error {

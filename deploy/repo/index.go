@@ -65,8 +65,15 @@ func decodeIndex(name string, content []byte) ([]Entry, error) {
 
 func checkEntries(entries []Entry) error {
 	seen := make(map[deploy.Ref]bool, len(entries))
+	// Names repeat a great deal, so each part is checked once.
+	ids, versions, variants := map[string]bool{}, map[string]bool{}, map[string]bool{}
 	for i, entry := range entries {
-		if err := entry.check(); err != nil {
+		err := entry.checkDetails()
+		if !ids[entry.ID] || !versions[entry.Version] || !variants[entry.Variant] {
+			err = entry.check()
+			ids[entry.ID], versions[entry.Version], variants[entry.Variant] = true, true, true
+		}
+		if err != nil {
 			return fmt.Errorf("package %d: %w", i+1, err)
 		}
 		if seen[entry.Ref] {

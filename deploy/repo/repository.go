@@ -113,6 +113,10 @@ func (e Entry) check() error {
 	if err := e.Check(); err != nil {
 		return err
 	}
+	return e.checkDetails()
+}
+
+func (e Entry) checkDetails() error {
 	if !e.Digest.Valid() {
 		return problem.BadInput("bad-digest", "%s: %.80q is not a SHA-256 digest", e.Ref, e.Digest)
 	}

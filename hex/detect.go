@@ -121,5 +121,5 @@ func refuseUnknown(head []byte, name string) error {
 		found = fmt.Sprintf("line 1: the text %q is in no known format", quoteLine(bytes.TrimSpace(text)))
 	}
 	return problem.BadInput("unknown-format", "%s, and a raw binary needs an address", found).
-		WithHint(`if it is a raw binary, place it: %s@0x08000000 on the command line, or "address" in an artifact`, name)
+		WithHint(`if it is a raw binary, place it: %s@0x08000000 for an STM32, %[1]s@0 for an AVR or plain DFU, or "address" in an artifact`, name)
 }

@@ -21,6 +21,7 @@ type builder struct {
 	unit    string
 	banks   map[uint64]*bank
 	current *bank
+	supply  supply
 	// size counts repeated bytes too, and lowest is the first address with data.
 	size, lowest uint64
 }
@@ -84,8 +85,12 @@ func (b *builder) enter(base uint64) {
 	}
 	b.current = &bank{base: base}
 	b.banks[base] = b.current
-	if previous != nil && previous.data.len >= bankSize {
-		b.current.data.open = make([]byte, 0, bankSize) // after a full bank, expect another
+	switch {
+	case previous == nil || previous.data.len < bankSize: // only after a full bank is another likely
+	case b.size < slabSize:
+		b.current.data.open = make([]byte, 0, bankSize)
+	default:
+		b.current.data.open = b.supply.bank()
 	}
 }
 

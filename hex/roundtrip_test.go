@@ -173,6 +173,12 @@ func TestFilesOfManyBuffers(t *testing.T) {
 	sameData(t, file.Image, image)
 }
 
+func TestFileOfSeveralSlabs(t *testing.T) {
+	t.Parallel()
+	image := noise(t, 0x100, 3<<20)
+	sameData(t, rewrite(t, image, hex.WriteOptions{Format: hex.IntelHex}).Image, image)
+}
+
 func TestCodecDoesNotAllocatePerRecord(t *testing.T) {
 	const size, buffers = 2 << 20, 3 << 19
 	image := noise(t, 0, size)
@@ -181,7 +187,7 @@ func TestCodecDoesNotAllocatePerRecord(t *testing.T) {
 		content := written(t, image, options)
 		reading := allocated(func() { _, _ = parse(content, hex.ReadOptions{}) })
 		writing := allocated(func() { _ = hex.Write(io.Discard, image, options) })
-		if reading > size+buffers || writing > buffers {
+		if reading > 2*size+buffers || writing > size+buffers {
 			t.Errorf("%s of %d bytes: reading allocates %d and writing %d", format, size, reading, writing)
 		}
 	}

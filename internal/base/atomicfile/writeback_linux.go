@@ -22,9 +22,16 @@ type writeback struct {
 func (w *writeback) Write(data []byte) (int, error) {
 	n, err := w.file.Write(data)
 	if w.written += int64(n); w.written-w.sent >= writebackStep {
-		// Only a hint: the sync reports any failure.
-		_ = unix.SyncFileRange(int(w.file.Fd()), w.sent, w.written-w.sent, unix.SYNC_FILE_RANGE_WRITE)
+		go startWriteback(w.file, w.sent, w.written-w.sent)
 		w.sent = w.written
 	}
 	return n, err
+}
+
+// startWriteback is only a hint: the sync reports any failure. Control keeps the
+// descriptor from being closed and reused under it.
+func startWriteback(file *os.File, offset, length int64) {
+	if raw, err := file.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _ = unix.SyncFileRange(int(fd), offset, length, unix.SYNC_FILE_RANGE_WRITE) })
+	}
 }

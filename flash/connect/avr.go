@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/flash/avr"
+	"github.com/fwpkg/fwpkg/flash/internal/avr"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 )
 

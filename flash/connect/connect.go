@@ -66,7 +66,7 @@ type endpoint struct {
 // openSerial opens the real or simulated port. It may be called again after closing.
 func (e endpoint) openSerial(mode serial.Mode) (serial.Port, error) {
 	if e.chip != nil {
-		return e.chip.OpenSerial(mode)
+		return e.chip.Host().OpenSerial(mode)
 	}
 	return serial.Open(e.name, mode)
 }

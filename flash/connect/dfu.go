@@ -7,7 +7,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/flash/dfu"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -19,7 +19,7 @@ func openDFU(_ context.Context, e endpoint) (flash.Device, string, error) {
 		e.board.DFU.Alternate = e.alternate // the endpoint's own copy
 	}
 	if e.chip != nil {
-		bus, path := e.chip.OpenUSB()
+		bus, path := e.chip.Host().OpenUSB()
 		return dfu.New(bus, path, e.board), e.canonical(), nil
 	}
 	bus := usb.System()

@@ -3,7 +3,7 @@ package connect
 import (
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
-	"github.com/fwpkg/fwpkg/flash/stm32"
+	"github.com/fwpkg/fwpkg/flash/internal/stm32"
 )
 
 func openSTM32(e endpoint) (flash.Device, error) {

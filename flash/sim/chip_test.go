@@ -40,7 +40,7 @@ func newROMTalk(t *testing.T, name string, options Options) romTalk {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = chip.Close() })
-	port, err := chip.OpenSerial(serial.Mode{Baud: 115200, EvenParity: true})
+	port, err := chip.Host().OpenSerial(serial.Mode{Baud: 115200, EvenParity: true})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -43,16 +43,14 @@ func (c *Chip) waitUntil(ctx context.Context, moment time.Duration) error {
 	return serial.Sleep(ctx, ahead)
 }
 
-// Sleep lets modelled time pass. Only a paced chip takes real time over it.
-func (c *Chip) Sleep(ctx context.Context, duration time.Duration) error {
+func (c computer) Sleep(ctx context.Context, duration time.Duration) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.catchUp()
 	return c.waitUntil(ctx, c.now+duration)
 }
 
-// Now is the modelled time.
-func (c *Chip) Now() time.Time {
+func (c computer) Now() time.Time {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.catchUp()

@@ -63,7 +63,7 @@ const (
 
 // usbBus is a host controller with the chip as its only device.
 type usbBus struct {
-	*Chip
+	computer
 	machine *dfuMachine
 	// The device is on the bus from arrival until departure, under address.
 	address            uint8
@@ -71,14 +71,12 @@ type usbBus struct {
 	comesBack          bool
 }
 
-// OpenUSB plugs the chip into a bus of its own, in its bootloader, for a driver
-// in this process. Package connect does that for the port "sim".
-func (c *Chip) OpenUSB() (bus usb.Bus, path string) {
+func (c computer) OpenUSB() (bus usb.Bus, path string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.catchUp()
 	c.plugIn()
-	b := &usbBus{Chip: c, address: 1, arrival: c.now, departure: never}
+	b := &usbBus{computer: c, address: 1, arrival: c.now, departure: never}
 	b.machine = newDFUMachine(b, c.hasFault(faultRunTime) || c.hasFault(faultNeedsReset))
 	return b, usbPath
 }
@@ -129,7 +127,7 @@ func (b *usbBus) Sleep(ctx context.Context, duration time.Duration) error {
 	if err != nil {
 		return err
 	}
-	return b.Chip.Sleep(ctx, duration)
+	return b.computer.Sleep(ctx, duration)
 }
 
 // usbConn is the host's handle on one appearance of the device.

@@ -58,7 +58,7 @@ func openDFU(t *testing.T, name string) (*Chip, usb.Conn) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	bus, _ := chip.OpenUSB()
+	bus, _ := chip.Host().OpenUSB()
 	devices, _ := bus.List()
 	conn, err := bus.Open(devices[0])
 	if err != nil || conn.Claim(0) != nil {

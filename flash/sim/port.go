@@ -13,14 +13,12 @@ import (
 
 // hostPort is the host's end of a simulated serial line.
 type hostPort struct {
-	*Chip
+	computer
 	dtr, rts     bool
 	sendingUntil time.Duration
 }
 
-// OpenSerial plugs a serial port into the chip, for a driver in this process.
-// Package connect does that for the port "sim".
-func (c *Chip) OpenSerial(mode serial.Mode) (serial.Port, error) {
+func (c computer) OpenSerial(mode serial.Mode) (serial.Port, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if err := c.needSerial(); err != nil {
@@ -36,7 +34,7 @@ func (c *Chip) OpenSerial(mode serial.Mode) (serial.Port, error) {
 	if err := line.firmware.open(); err != nil {
 		return nil, err
 	}
-	port := &hostPort{Chip: c}
+	port := &hostPort{computer: c}
 	line.host = port
 	_ = port.setLines(true, true) // a port may lack them
 	return port, nil

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fwpkg/fwpkg/flash/avr"
+	"github.com/fwpkg/fwpkg/flash/internal/avr"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -81,7 +81,7 @@ func TestOneGreetingSitsOutTheBlink(t *testing.T) {
 func TestGreetingTwiceInTheBlinkWouldOverrun(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, "uno")
-	port, err := f.OpenSerial(serial.Mode{Baud: f.board.Baud})
+	port, err := f.Host().OpenSerial(serial.Mode{Baud: f.board.Baud})
 	check(t, err)
 	for range 2 {
 		check(t, port.Sleep(t.Context(), 100*time.Millisecond))

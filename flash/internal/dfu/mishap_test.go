@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/flash/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -97,7 +97,7 @@ func TestNextRunRecoversFromAnInterruptionAtAnyTransfer(t *testing.T) {
 	for name, address := range dialects {
 		for number := range transfersOf(t, name, request(address, image)) {
 			chip := must(sim.New(board(name), sim.Options{Protocol: "dfu"}))
-			bus, path := chip.OpenUSB()
+			bus, path := chip.Host().OpenUSB()
 			run := func(ctx context.Context, bus usb.Bus) (flash.Result, error) {
 				return flashDevice(ctx, dfu.New(bus, path, board(name)), t.TempDir(), request(address, image))
 			}

@@ -86,7 +86,7 @@ func TestFindsABootloaderThatWasLeftInMidFrame(t *testing.T) {
 	write := slices.Concat([]byte{0x7F, 0x31, 0xCE, 0x08, 0x00, 0x10, 0x00, 0x18, 0xFF}, conformance.Noise(2, 200))
 	for _, cut := range []int{1, 2, 3, 5, 8, 9, 10, 11, 100, 101} {
 		b := newBench(t, "stm32g071xb", "no-modem-lines")
-		port, _ := b.OpenSerial(serial.Mode{Baud: 115200, EvenParity: true})
+		port, _ := b.Host().OpenSerial(serial.Mode{Baud: 115200, EvenParity: true})
 		if err := port.Write(t.Context(), write[:cut]); err != nil || port.Close() != nil {
 			t.Fatal(err)
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/internal/simhost"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
@@ -14,28 +15,26 @@ const (
 	caterinaPort = "the simulated bootloader's port"
 )
 
-// Host is the computer that a chip is plugged into, as an avr.Host. Its clock is the chip's.
-type Host struct{ *Chip }
+// computer is what a chip is plugged into. Its clock is the chip's.
+type computer struct{ *Chip }
 
-// Host returns the chip's computer. Package connect uses it for the port "sim".
-func (c *Chip) Host() Host { return Host{c} }
+// Host is for package connect, which puts a driver on the chip for the port
+// "sim". Its result is internal, and may change.
+func (c *Chip) Host() simhost.Host { return computer{c} }
 
-// PortName is the name that the chip's port has now, or last had.
-func (h Host) PortName() string {
+func (h computer) PortName() string {
 	port, _ := h.port()
 	return port.Name
 }
 
-// List returns the chip's port, unless the chip is between two USB devices.
-func (h Host) List() ([]serial.Info, error) {
+func (h computer) List() ([]serial.Info, error) {
 	if port, present := h.port(); present {
 		return []serial.Info{port}, nil
 	}
 	return nil, nil
 }
 
-// Open opens the chip's port, if it has that name now.
-func (h Host) Open(name string, mode serial.Mode) (serial.Port, error) {
+func (h computer) Open(name string, mode serial.Mode) (serial.Port, error) {
 	if port, present := h.port(); !present || port.Name != name {
 		return nil, noSuchPort(name)
 	}
@@ -44,7 +43,7 @@ func (h Host) Open(name string, mode serial.Mode) (serial.Port, error) {
 
 func noSuchPort(name string) error { return problem.Failed("no-port", "%s is not there", name) }
 
-func (h Host) port() (port serial.Info, present bool) {
+func (h computer) port() (port serial.Info, present bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	port = serial.Info{Name: simulatedPort, Path: "1-1"}

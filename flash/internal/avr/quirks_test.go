@@ -109,7 +109,7 @@ func TestSimulatorsHaveTheQuirksOfTheRealBootloaders(t *testing.T) {
 			r, mode := newRig(t, board, f.old), serial.Mode{Baud: f.board.Baud}
 			want := r.converse(mode, quirks(board))
 
-			port, err := f.OpenSerial(mode)
+			port, err := f.Host().OpenSerial(mode)
 			check(t, err)
 			got, err := converse(t.Context(), port, quirks(board))
 			check(t, err)
@@ -126,7 +126,7 @@ func TestSimulatorsHaveTheQuirksOfTheRealBootloaders(t *testing.T) {
 func TestCaterinaSimulatorDropsABatchedCommand(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, "leonardo", "no-modem-lines")
-	port, err := f.OpenSerial(serial.Mode{Baud: f.board.Baud})
+	port, err := f.Host().OpenSerial(serial.Mode{Baud: f.board.Baud})
 	check(t, err)
 	check(t, port.Write(t.Context(), []byte("Ss")))
 	reply := make([]byte, 10)
@@ -158,7 +158,7 @@ func TestSimulatorsGuardTheBootloaderFromWildTransfers(t *testing.T) {
 	eachBoard(t, oneOfEach, func(t *testing.T, name string) {
 		f := newFixture(t, name, "no-modem-lines")
 		for random := range slices.Chunk(noise(1, 4000), 8) {
-			port, err := f.OpenSerial(serial.Mode{Baud: f.board.Baud})
+			port, err := f.Host().OpenSerial(serial.Mode{Baud: f.board.Baud})
 			check(t, err)
 			for _, p := range wildTransfers(name, random) {
 				check(t, port.Write(t.Context(), p.request))

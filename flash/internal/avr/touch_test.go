@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
-	"github.com/fwpkg/fwpkg/flash/avr"
+	"github.com/fwpkg/fwpkg/flash/internal/avr"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
@@ -101,7 +101,7 @@ func TestBoardIsFoundAgainAfterItsProgramHasStarted(t *testing.T) {
 		_, err = device.Identify(t.Context())
 		check(t, err)
 		check(t, device.Start(t.Context(), 0))
-		check(t, f.Sleep(t.Context(), time.Second))
+		check(t, f.Host().Sleep(t.Context(), time.Second))
 		if port := f.Host().PortName(); port != programPort {
 			t.Fatalf("the board is on %s, want %s", port, programPort)
 		}
@@ -137,6 +137,6 @@ func TestFlashThatIsCutShortLeavesCaterinaWaiting(t *testing.T) {
 	_, err := f.flash(content(region.Flash, 0, noise(1, 1024)))
 	wantCode(t, err, "disconnected")
 	f.wantMemory(region.Flash, 0, blank(2))
-	check(t, f.Sleep(t.Context(), time.Minute))
+	check(t, f.Host().Sleep(t.Context(), time.Minute))
 	f.mustFlash(region.Flash, 0, noise(1, 1024))
 }

@@ -8,8 +8,8 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/flash/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -63,7 +63,7 @@ func newBench(t *testing.T, description string, faults ...string) *bench {
 
 // device plugs the chip in afresh.
 func (b *bench) device() flash.Device {
-	bus, path := b.chip.OpenUSB()
+	bus, path := b.chip.Host().OpenUSB()
 	return dfu.New(tamperedBus{bus, b.tamper}, path, b.expected)
 }
 

@@ -11,8 +11,8 @@ import (
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/internal/stm32"
 	"github.com/fwpkg/fwpkg/flash/sim"
-	"github.com/fwpkg/fwpkg/flash/stm32"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
@@ -51,7 +51,7 @@ func newBench(t *testing.T, name string, faults ...string) *bench {
 }
 
 func (b *bench) open() (*flash.Session, error) {
-	port, err := b.OpenSerial(serial.Mode{Baud: b.board.Baud, EvenParity: true})
+	port, err := b.Host().OpenSerial(serial.Mode{Baud: b.board.Baud, EvenParity: true})
 	if err != nil {
 		b.Fatal(err)
 	}

@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"encoding/hex"
 	"errors"
+	"strconv"
 	"strings"
 )
 
@@ -31,7 +32,7 @@ func Fingerprint(value string) string {
 }
 
 // canonical drops the punctuation and case of a MAC address, UUID or key, and
-// the zeros before a number.
+// the base of a number and the zeros before it.
 func canonical(value string) string {
 	const macDigits = 12
 	digits := strings.Map(func(r rune) rune {
@@ -40,9 +41,12 @@ func canonical(value string) string {
 		}
 		return r
 	}, strings.TrimPrefix(strings.ToLower(value), "0x"))
+	number, notNumber := strconv.ParseUint(digits, 16, 64)
 	switch {
 	case len(digits) >= macDigits && strings.Trim(digits, "0123456789abcdef") == "":
 		return strings.TrimLeft(digits, "0")
+	case notNumber == nil && strings.EqualFold(value, "0x"+digits):
+		return strings.TrimLeft(strconv.FormatUint(number, 10), "0")
 	case strings.Trim(value, "0123456789") == "":
 		return strings.TrimLeft(value, "0")
 	}
@@ -75,6 +79,9 @@ func openPool(ctx context.Context, tx *sql.Tx, unit string) (*Pool, error) {
 	}
 	return pool, rows.Err()
 }
+
+// IsReturning reports whether this unit has been given any value.
+func (p *Pool) IsReturning() bool { return len(p.held) > 0 }
 
 // Held returns what this unit was given under a name before.
 func (p *Pool) Held(name string) (Holding, bool) {

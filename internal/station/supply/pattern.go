@@ -56,6 +56,9 @@ const lastNumber = math.MaxInt64 - 1
 
 func parsePattern(name string, setting Pattern, shared bool) (*pattern, error) {
 	p := &pattern{name: name, text: setting.Text, first: 1, last: lastNumber, shared: shared}
+	if strings.Contains(setting.Text, "${") && !strings.Contains(setting.Text, "${{") { // it would put a $ on every unit
+		return nil, p.bad("has a $ before a part").WithHint("write {n}, not ${n}")
+	}
 	for _, token := range regexp.MustCompile(`\{\{|\}\}|\{[^{}]*\}|[{}]|[^{}]+`).FindAllString(setting.Text, -1) {
 		if err := p.add(token); err != nil {
 			return nil, err

@@ -123,6 +123,7 @@ func TestBadSettings(t *testing.T) {
 		"many units the same value":        serial("SN{yy}{ww}"),
 		"unknown part {yyy}":               serial("{yyy}{n}"),
 		"unmatched {":                      serial("SN{n"),
+		"$ before a part":                  serial("SN${n}"),
 		"two counters":                     serial("{n}{n}"),
 		`format "-3"`:                      serial("{n:-3}"),
 		"holds numbers up to 99":           serial("{n:02}", 1, 100),
@@ -156,6 +157,12 @@ func TestCounterRanges(t *testing.T) {
 	l.want(Unit{}, "S01")
 	l.start(serial("S5{n}", 0, 9), fields{"serial": 3}) // another pattern that spells the same values
 	l.want(Unit{}, "S52")
+
+	// In a numeric field these are all spellings of the same numbers.
+	for _, next := range [][2]string{{"0x{n:02X}", "0x09"}, {"0x{n:04x}", "0x000a"}, {"{n}", "11"}} {
+		l.start(serial(next[0], 9, 99), fields{"serial": 6})
+		l.want(Unit{}, next[1])
+	}
 }
 
 func TestOpenCounterStopsWhenItsFieldIsFull(t *testing.T) {

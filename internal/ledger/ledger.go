@@ -166,7 +166,7 @@ func (l *Ledger) explain(ctx context.Context, verb string, err error) error {
 	}
 	hint := "check the free space and the permissions of the ledger's folder"
 	if IsServer(l.name) {
-		hint = "check the network, the database server and the account"
+		hint, err = "check the network, the database server and the account", gistOf(err)
 	}
 	cause := strings.Join(strings.Fields(err.Error()), " ")
 	return problem.Failed(CodeUnavailable, "cannot %s the ledger %s: %s", verb, l.name, cause).WithHint("%s", hint)

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"maps"
+	"net"
 	"net/url"
 	"strings"
 	"time"
@@ -67,6 +68,17 @@ func openPostgres(location string) (*Ledger, error) {
 	db.SetMaxOpenConns(postgresConnections)
 	db.SetMaxIdleConns(postgresConnections)
 	return &Ledger{db: db, engine: &postgresEngine{db: db, config: config}, name: shown.String()}, nil
+}
+
+// gistOf cuts down a failure to connect, which lists a try with TLS and one without.
+func gistOf(err error) error {
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return refusal
+	}
+	if unreachable, ok := errors.AsType[*net.OpError](err); ok {
+		return unreachable
+	}
+	return err
 }
 
 func (e *postgresEngine) exclude(ctx context.Context, tx *sql.Tx) error {

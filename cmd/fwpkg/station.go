@@ -24,7 +24,8 @@ func stationCommand() *command {
 		arguments: "[PACKAGE]", maxArguments: 1,
 		description: `Each slot waits for a unit, gives it values that no other unit has, flashes and
 verifies it, and shows the verdict until the next unit, in the terminal and on
-a page. Every attempt goes into a ledger, which 'fwpkg units' reads.
+a page. Every attempt goes into a ledger, which 'fwpkg units' reads. Most lines
+need only --slot, --serial or --csv, and --ledger.
 
 A pattern may have {n}, {n:06} or {n:06X} for a counter; {yyyy} {yy} {mm} {dd}
 {ww} {ddd} {time} {utc} for the time; {chip} for the chip's unique ID; and
@@ -35,41 +36,42 @@ A pattern may have {n}, {n:06} or {n:06X} for a counter; {yyyy} {yy} {mm} {dd}
 			"fwpkg station product.fwpkg --slot A=COM3 --csv keys.csv --secret key --once",
 			"fwpkg station --config line1.json --operator 'late shift'",
 		},
-		flags: slices.Concat(stationFlags(), packageFlags()),
+		flags: stationFlags(),
 		run:   runStation,
 	}
 }
 
+// stationFlags has the everyday ones first.
 func stationFlags() []cli.Flag {
-	return append([]cli.Flag{
-		&cli.StringFlag{Name: "config", Usage: "take settings from this JSON `FILE`; flags overrule it"},
+	return slices.Concat([]cli.Flag{
 		&cli.StringSliceFlag{Name: "slot", Usage: "add a slot, or one more chip's port to it, as `NAME=[TARGET=]PORT`"},
 		&cli.StringSliceFlag{Name: "port", Aliases: []string{"p"}, Usage: "add a numbered slot on this `PORT`"},
-		&cli.BoolFlag{Name: "once", Usage: "flash each slot one time, with no page; succeed only if all pass"},
-		&cli.StringFlag{Name: "trigger", Usage: "start a unit on this `EVENT`: auto (default), appear, answer or key"},
 		&cli.StringFlag{Name: "serial", Usage: "make ${unit.serial} from this `PATTERN`"},
-		&cli.StringSliceFlag{Name: "unit", Usage: "make another value, as `NAME=PATTERN`"},
-		&cli.StringSliceFlag{Name: "start", Usage: "count from `[NAME=]NUMBER` (default: 1)"},
-		&cli.StringSliceFlag{Name: "end", Usage: "stop after `[NAME=]NUMBER`"},
+		&cli.StringSliceFlag{Name: "start", Usage: "count from this number rather than 1: `[NAME=]NUMBER`"},
+		&cli.StringSliceFlag{Name: "end", Usage: "stop after this number: `[NAME=]NUMBER`"},
 		&cli.StringSliceFlag{Name: "csv", Usage: "give each unit a row of this `FILE`"},
 		&cli.StringSliceFlag{Name: "secret", Usage: "keep this `COLUMN` out of the ledger, the page and all output"},
-		&cli.StringSliceFlag{Name: "shared", Usage: "let units have the value of this `NAME` in common"},
 		&cli.StringFlag{Name: "label", Usage: "start each unit by scanning a label that matches this `REGEXP`"},
-		&cli.BoolFlag{Name: "no-unit-fields", Usage: "flash the firmware and give no values yet"},
-		&cli.BoolFlag{Name: "only-unit-fields", Usage: "give values to a board that has the firmware, and change nothing else"},
-		&cli.BoolFlag{Name: "ignore-chip-ids", Usage: "never recognise a chip by its ID, as clones share theirs"},
-		ledgerFlag(),
+		ledgerFlag("keep the records in"),
+		&cli.BoolFlag{Name: "once", Usage: "flash each slot one time, with no page; succeed only if all pass"},
+		&cli.StringFlag{Name: "config", Usage: "take settings from this JSON `FILE`; flags overrule it"},
 		&cli.StringFlag{Name: "station", Usage: "record this `NAME` for the station (default: the computer's)"},
 		&cli.StringFlag{Name: "operator", Usage: "record this `NAME` for the operator (default: the user's)"},
+		&cli.StringFlag{Name: "trigger", Usage: "start a unit on this `EVENT`: auto (default), appear, answer or key"},
+		&cli.StringSliceFlag{Name: "unit", Usage: "make another value, as `NAME=PATTERN`"},
+		&cli.StringSliceFlag{Name: "shared", Usage: "let units have the value of this `NAME` in common"},
+		&cli.BoolFlag{Name: "no-unit-fields", Usage: "flash the firmware and give no values yet"},
+		&cli.BoolFlag{Name: "only-unit-fields", Usage: "give values to a board that has the firmware, and change nothing else"},
 		&cli.StringFlag{Name: "listen", Usage: "serve the page on this `ADDRESS` (default: " + page.DefaultAddress + ")"},
 		&cli.StringFlag{Name: "token", Usage: "make the page ask for this `TOKEN`, as it must off loopback (or " + page.TokenVariable + ")"},
 		&cli.BoolFlag{Name: "no-page", Usage: "serve no page"},
 		&cli.DurationFlag{Name: "settle", Value: station.DefaultSettle, Usage: "take a slot that was empty for this `TIME` to hold another board"},
 		&cli.DurationFlag{Name: "timeout", Value: station.DefaultTimeout, Usage: "fail a unit after this `TIME`"},
+		&cli.BoolFlag{Name: "ignore-chip-ids", Usage: "never recognise a chip by its ID, as clones share theirs"},
 		&cli.BoolFlag{Name: "keep-unwritten", Usage: "keep the other bytes of the sectors that are erased"},
 		&cli.StringSliceFlag{Name: "allow", Usage: "allow writing this guarded `MEMORY`: option-bytes or otp"},
 		boardFlag(),
-	}, serialFlags()...)
+	}, serialFlags(), packageFlags())
 }
 
 func runStation(ctx context.Context, call *call) (result, error) {
@@ -118,7 +120,9 @@ func runStation(ctx context.Context, call *call) (result, error) {
 	} else {
 		err = call.attend(ctx, line, server, isFullScreen)
 	}
-	summary.Tally = line.View().Tally
+	if summary.Tally = line.View().Tally; isFullScreen && !call.Bool("once") {
+		summary.tiles = line.View().Slots
+	}
 	return summary, err
 }
 
@@ -167,7 +171,11 @@ func (c *call) attend(ctx context.Context, line *station.Station, server *page.S
 	c.notef("%s ready for %s %s; Ctrl-C stops the station", count(len(line.Slots), "slot"), line.Product.Name, line.Product.Version)
 	answers := terminal.Listen(viewing, os.Stdin, line)
 	if isFullScreen {
-		views.Go(func() { terminal.Show(viewing, c.stdout, line, pageURL, answers) })
+		warning := ""
+		if line.Ledger.Created() && hasRealSlot(line.Slots) { // a mistyped name would repeat every serial number
+			warning = "new ledger, which knows of no earlier unit: " + line.Ledger.Name()
+		}
+		views.Go(func() { terminal.Show(viewing, c.stdout, line, pageURL, warning, answers) })
 	} else {
 		views.Go(func() { c.noteAnswers(viewing, answers) })
 	}
@@ -193,11 +201,16 @@ type stationResult struct {
 	ledger.Tally
 	// Units is left out by a station that keeps running: its units are in the ledger.
 	Units []station.Verdict `json:"units,omitempty"`
+	// tiles are the verdicts that went with the screen, of boards that are still in their fixtures.
+	tiles []station.SlotView
 }
 
 func (r stationResult) render(out *printer) {
 	for _, verdict := range r.Units {
 		out.linef("%s", terminal.VerdictLine(verdict))
+	}
+	for _, tile := range r.tiles {
+		out.linef("%s", terminal.SlotLine(tile))
 	}
 	out.linef("%s", terminal.TallyLine(r.Tally))
 }

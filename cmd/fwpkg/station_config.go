@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -25,7 +24,7 @@ func (c *call) applyStationConfig() (string, error) {
 	}
 	config := stationConfig{document, filepath.Dir(c.String("config"))}
 	keys := []string{"package", "slots"}
-	for _, flag := range slices.Concat(stationFlags(), packageFlags()) {
+	for _, flag := range stationFlags() {
 		if name := flag.Names()[0]; name != "config" {
 			keys = append(keys, name)
 		}

@@ -178,9 +178,8 @@ func (c *call) counterBounds(flag string, patterns map[string]string) (map[strin
 func (c *call) openStationLedger(ctx context.Context, slots []station.Slot) (*ledger.Ledger, error) {
 	location := c.flagOrVariable("ledger", ledgerVariable)
 	if location == "" {
-		isReal := slices.ContainsFunc(slots, func(slot station.Slot) bool { return !slot.IsSimulated() })
 		var err error
-		if location, err = ledger.MakeDefault(!isReal); err != nil {
+		if location, err = ledger.MakeDefault(!hasRealSlot(slots)); err != nil {
 			return nil, err
 		}
 	}
@@ -191,6 +190,10 @@ func (c *call) openStationLedger(ctx context.Context, slots []station.Slot) (*le
 		c.notef("recording in %s", records.Name())
 	}
 	return records, err
+}
+
+func hasRealSlot(slots []station.Slot) bool {
+	return slices.ContainsFunc(slots, func(slot station.Slot) bool { return !slot.IsSimulated() })
 }
 
 func (c *call) flagOrVariable(flag, variable string) string {

@@ -21,8 +21,8 @@ const (
 	listedAttempts = 15
 )
 
-func ledgerFlag() cli.Flag {
-	return &cli.StringFlag{Name: "ledger", Usage: "keep the records in this `LEDGER`: a SQLite file or postgres://… (or " + ledgerVariable + ")"}
+func ledgerFlag(use string) cli.Flag {
+	return &cli.StringFlag{Name: "ledger", Usage: use + " this `LEDGER`: a SQLite file or postgres://… (or " + ledgerVariable + ")"}
 }
 
 // checkLedgerIsFlagged comes before any message that would quote the argument, password and all.
@@ -48,7 +48,7 @@ Without one, the newest attempts are listed above the figures for all of them.
 			"fwpkg units --since 2026-03-01 --until 2026-03-31 -o march.csv",
 		},
 		flags: []cli.Flag{
-			ledgerFlag(),
+			ledgerFlag("read"),
 			&cli.StringFlag{Name: "since", Usage: "choose attempts from this `TIME` on: a date, a date and time, or an age such as 8h or 7d"},
 			&cli.StringFlag{Name: "until", Usage: "choose attempts up to this `TIME`; a date includes that day"},
 			&cli.StringFlag{Name: "outcome", Usage: "choose attempts with this `OUTCOME`: pass, fail, interrupted or running"},

@@ -52,7 +52,7 @@ func (f Filter) query(deadRuns []string) (string, []any) {
 	}
 	where(f.Find != "", "id IN (SELECT attempt FROM fwpkg_terms WHERE term = ?)", searchTerm(f.Find))
 	where(f.Station != "", "station = ?", storable(f.Station))
-	where(f.Slot != "", "slot = ?", storable(f.Slot))
+	where(f.Slot != "", "lower(slot) = lower(?)", storable(f.Slot))
 	where(f.Package != "", "package = ?", storable(f.Package))
 	where(f.Outcome != "", outcome+" = ?", string(f.Outcome))
 	where(!f.Since.IsZero(), "started_ms >= ?", f.Since.UnixMilli())

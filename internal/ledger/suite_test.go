@@ -257,10 +257,11 @@ func testQueries(t *testing.T, location string) {
 		a.Started, a.Station, a.Slot, a.Chips = noon.Add(time.Duration(i)*time.Hour), "one", row.slot, []Chip{{ID: row.chip}}
 		check(t, run.Begin(t.Context(), &a, nextSerial))
 		a.Outcome, a.Code, a.DurationMS, a.PhasesMS = row.outcome, "verify", int64(1000*i), map[string]int64{"write": int64(100 * i)}
+		a.Verified = row.slot == "B"
 		check(t, run.Finish(t.Context(), a))
 	}
 	for filter, want := range map[Filter]string{
-		{Find: "sn1"}: "AB", {Find: "BB"}: "B", {Find: "SN"}: "", {Slot: "A", Outcome: Pass}: "A", {Last: 3}: "BAA",
+		{Find: "sn1"}: "AB", {Find: "BB"}: "B", {Find: "SN"}: "", {Slot: "a", Outcome: Pass}: "A", {Last: 3}: "BAA",
 		{Since: noon.Add(time.Hour), Until: noon.Add(3 * time.Hour)}: "BB", {Station: "two"}: "", {Package: "other"}: "",
 	} {
 		got := ""
@@ -274,10 +275,10 @@ func testQueries(t *testing.T, location string) {
 	got, err := l.Summarise(t.Context(), Filter{})
 	check(t, err)
 	want := Summary{
-		Tally: Tally{Attempts: 5, Passed: 3, Failed: 1, Interrupted: 1, Yield: 0.75}, Units: 3, FirstPassYield: 2.0 / 3,
+		Tally: Tally{Attempts: 5, Passed: 3, Unverified: 1, Failed: 1, Interrupted: 1, Yield: 0.75}, Units: 3, FirstPassYield: 2.0 / 3,
 		Cycle: Cycle{Median: 2000, P95: 3000, Max: 3000}, PhasesMS: map[string]int64{"write": 200},
 		Failures: []Failure{{"verify", 1}}, ValueNames: []string{"serial"},
-		Slots: []SlotTally{{"one", "A", Tally{3, 1, 1, 1, 0, 0.5}}, {"one", "B", Tally{2, 2, 0, 0, 0, 1}}},
+		Slots: []SlotTally{{"one", "A", Tally{3, 1, 1, 1, 1, 0, 0.5}}, {"one", "B", Tally{2, 2, 0, 0, 0, 0, 1}}},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

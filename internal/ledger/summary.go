@@ -40,8 +40,10 @@ type SlotTally struct {
 
 // Tally counts attempts by outcome.
 type Tally struct {
-	Attempts    int `json:"attempts"`
-	Passed      int `json:"passed"`
+	Attempts int `json:"attempts"`
+	Passed   int `json:"passed"`
+	// Unverified is how many of those that passed could not be read back.
+	Unverified  int `json:"unverified"`
 	Failed      int `json:"failed"`
 	Interrupted int `json:"interrupted"`
 	Running     int `json:"running"`
@@ -50,11 +52,14 @@ type Tally struct {
 }
 
 // Count adds an attempt.
-func (t *Tally) Count(outcome Outcome) {
+func (t *Tally) Count(attempt Attempt) {
 	t.Attempts++
-	switch outcome {
+	switch attempt.Outcome {
 	case Pass:
 		t.Passed++
+		if !attempt.Verified {
+			t.Unverified++
+		}
 	case Fail:
 		t.Failed++
 	case Interrupted:
@@ -80,10 +85,10 @@ func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) 
 	var firstTries Tally
 	seen, names := map[string]bool{}, map[string]bool{}
 	err := l.Attempts(ctx, filter, func(a Attempt) error {
-		s.Count(a.Outcome)
+		s.Count(a)
 		place := [2]string{a.Station, a.Slot}
 		slot := slots[place]
-		slot.Count(a.Outcome)
+		slot.Count(a)
 		slots[place] = slot
 		for name := range a.Values {
 			names[name] = true
@@ -101,7 +106,7 @@ func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) 
 		}
 		if id := a.ChipID(); id == "" || !seen[id] {
 			seen[id] = true
-			firstTries.Count(a.Outcome)
+			firstTries.Count(a)
 		}
 		return nil
 	})

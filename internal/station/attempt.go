@@ -3,6 +3,7 @@ package station
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -25,6 +26,7 @@ type attempt struct {
 	release func()
 	// ledgerErr is why the attempt could not be opened.
 	ledgerErr error
+	warnings  []string
 }
 
 // flash gives the slot's unit a verdict. It returns nil if there turns out to
@@ -38,7 +40,7 @@ func (s *slot) flash(ctx context.Context, order request) *Verdict {
 	}
 	limited, cancel := context.WithTimeout(ctx, s.station.Timeout)
 	defer cancel()
-	report, err := s.Flash(limited, Hooks{Values: a.giveValues, Progress: a.showProgress})
+	report, err := s.Flash(limited, s.isWatched, Hooks{Values: a.giveValues, Progress: a.showProgress})
 	switch {
 	case err != nil && ctx.Err() != nil && !errors.Is(err, context.Canceled):
 		err = errors.Join(ctx.Err(), err)
@@ -58,15 +60,14 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 	isRefusal := problem.From(err).Status() == problem.StatusRefused
 	switch {
 	case errors.Is(err, errSameUnit):
-		a.emptySince, a.recognised, a.last.isFromEarlierRun = time.Time{}, time.Now(), false
-		a.show(func(tile *SlotView) {
-			if !a.order.unasked || tile.State != Working {
+		a.recognised, a.last.isFromEarlierRun = time.Now(), false
+		a.seenAgain()
+		if !a.order.unasked {
+			a.show(func(tile *SlotView) {
 				*tile = a.last.tile
-			}
-			if !a.order.unasked {
 				tile.Note = "this unit has passed already and was left alone"
-			}
-		})
+			})
+		}
 		return true
 	case !a.order.unasked:
 		return false
@@ -79,10 +80,13 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 		return true
 	case a.order.swapped:
 		return false
-	case isRefusal && a.last.tile.State == Passed && !problem.Is(err, "read-protected"):
+	case isRefusal && a.last.hasPassed() && !problem.Is(err, "read-protected"):
 		return false // not the board that passed, unless that has locked itself since
+	case isRefusal || !a.last.hasPassed():
+		a.seenAgain()
+		return true
 	default:
-		a.emptySince = time.Time{}
+		a.emptySince = time.Time{} // but what does not answer is not shown as having passed
 		return true
 	}
 }
@@ -96,7 +100,7 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 		}
 	}
 	chipID := a.record.ChipID()
-	if a.isLast(a.order, chipID, unit.Holds) {
+	if a.isLast(ctx, a.order, chipID, unit.Holds) {
 		return nil, errSameUnit
 	}
 	a.isNew = true
@@ -106,12 +110,18 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 		return nil, err
 	}
 	a.release = release
+	isReturning := false
 	a.ledgerErr = a.station.run.Begin(ctx, &a.record, func(pool *ledger.Pool) (err error) {
+		isReturning = chipID != "" && pool.IsReturning()
 		a.values, err = a.station.Supply.Draw(pool, supply.Unit{ChipID: chipID, Label: a.order.label, Time: time.Now()})
 		return err
 	})
 	if a.ledgerErr != nil {
 		return nil, a.ledgerErr
+	}
+	if isReturning && a.mayBeClone(ctx, unit) {
+		a.warnings = append(a.warnings, "a chip with this ID has passed with these values, and this one did not hold them: "+
+			"unless it was erased since, it is a clone, and the station needs --ignore-chip-ids")
 	}
 	a.station.update(func(view *View) {
 		if a.order.label == "" {
@@ -122,6 +132,16 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 		}
 	})
 	return a.values.ByName, nil
+}
+
+// mayBeClone reports whether a returning chip lacks values that it has passed with.
+func (a *attempt) mayBeClone(ctx context.Context, unit Unit) bool {
+	passed, found := a.newest(ctx, ledger.Filter{Find: a.record.ChipID(), Outcome: ledger.Pass})
+	if !found || passed.Package != a.record.Package || !maps.Equal(passed.Values, a.record.Values) {
+		return false
+	}
+	same, known := unit.Holds(a.values.ByName)
+	return known && !same
 }
 
 func (a *attempt) showProgress(phase string, fraction float64) {
@@ -151,7 +171,7 @@ func (a *attempt) conclude(ctx context.Context, report Report, err error) *Verdi
 		err = unrecorded
 		a.setOutcome(err)
 	}
-	verdict := Verdict{Attempt: a.record, Unit: UnitName(a.record), Err: err}
+	verdict := Verdict{Attempt: a.record, Unit: UnitName(a.record), Err: err, Warnings: a.warnings}
 	for _, warning := range report.Warnings {
 		verdict.Warnings = append(verdict.Warnings, a.station.Supply.ConcealText(warning, a.values))
 	}
@@ -162,7 +182,7 @@ func (a *attempt) conclude(ctx context.Context, report Report, err error) *Verdi
 	a.release()
 	a.station.update(func(view *View) {
 		view.Slots[a.index] = a.last.tile
-		view.Tally.Count(verdict.Outcome)
+		view.Tally.Count(verdict.Attempt)
 		view.Recent = slices.Concat([]Verdict{verdict}, view.Recent[:min(len(view.Recent), recentVerdicts-1)])
 		select {
 		case <-a.requests: // asked for while this unit was starting by itself

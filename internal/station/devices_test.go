@@ -70,7 +70,7 @@ func TestBoardsComeAndGoOnASerialPort(t *testing.T) {
 			board, err := boards.Find(name)
 			check(t, err)
 			port := filepath.Join(folder, "port")
-			line := stationtest.Start(t, folder, source, "--slot", "A="+port, "--serial", "SN{n}", "--settle", "200ms", "--listen", "0")
+			line := stationtest.Start(t, folder, source, "--slot", "A="+port, "--serial", "SN{n}", "--settle", "200ms", "--listen", "0", "--ledger", "line.db")
 			for i := range 2 {
 				chip, err := sim.New(board, sim.Options{})
 				check(t, err)
@@ -85,6 +85,11 @@ func TestBoardsComeAndGoOnASerialPort(t *testing.T) {
 				if want := fmt.Sprint("SN", i+1); string(held) != want || chip.Stats().BytesWritten != before.BytesWritten {
 					t.Fatalf("the board holds %q, want %s written once:\n%v\n%s", held, want, line.Passed(), line.Said())
 				}
+			}
+			// An STM32 that runs its program no longer answers, and so would seem to have gone.
+			first := attemptsIn(t, filepath.Join(folder, "line.db"), ledger.Filter{Outcome: ledger.Pass})[0]
+			if _, wasStarted := first.PhasesMS["start"]; wasStarted != (name == "uno") {
+				t.Errorf("the phases were %v", first.PhasesMS)
 			}
 		})
 	}

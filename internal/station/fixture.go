@@ -19,7 +19,8 @@ type Fixture interface {
 	// IsPresent reports whether all ports exist, without disturbing the unit.
 	IsPresent(ctx context.Context) bool
 	// Flash identifies the unit, asks for its values, and flashes it.
-	Flash(ctx context.Context, hooks Hooks) (Report, error)
+	// With keepInSight the unit's program is not started if that would hide it.
+	Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Report, error)
 }
 
 // Hooks are called by Flash, on the caller's goroutine.

@@ -89,7 +89,7 @@ func TestKilledStationNeverRepeatsAValue(t *testing.T) {
 func checkRecords(t *testing.T, attempts []ledger.Attempt) (holders map[string]string, tally ledger.Tally) {
 	holders = map[string]string{}
 	for _, a := range attempts {
-		tally.Count(a.Outcome)
+		tally.Count(a)
 		serial := a.Values["serial"]
 		if earlier, isRepeat := holders[serial]; isRepeat && serial != "" && (earlier == "" || earlier != a.ChipID()) {
 			t.Errorf("%s was given to %q and to %q", serial, earlier, a.ChipID())

@@ -39,11 +39,26 @@ func (f *portFixture) IsEndless() bool {
 // ComesWithUnit counts an Arduino's serial port too, which is on the board.
 func (f *portFixture) ComesWithUnit() bool {
 	for i, port := range f.ports {
-		if isUSB(port) || !connect.IsSimulated(port) && !f.job.Targets[i].Board.Speaks(boards.STM32USART) {
+		if isUSB(port) || f.isArduino(i) {
 			return true
 		}
 	}
 	return f.IsEndless()
+}
+
+func (f *portFixture) isArduino(target int) bool {
+	port := f.ports[target]
+	return !isUSB(port) && !connect.IsSimulated(port) && !f.job.Targets[target].Board.Speaks(boards.STM32USART)
+}
+
+// hidesWhenStarted is false for an Arduino, which has its port while its program runs.
+func (f *portFixture) hidesWhenStarted() bool {
+	for i := range f.ports {
+		if !f.isArduino(i) {
+			return true
+		}
+	}
+	return false
 }
 
 // IsPresent says yes when it cannot look, so that the attempt shows the reason.
@@ -54,9 +69,10 @@ func (f *portFixture) IsPresent(ctx context.Context) bool {
 	})
 }
 
-func (f *portFixture) Flash(ctx context.Context, hooks Hooks) (Report, error) {
+func (f *portFixture) Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Report, error) {
 	run := f.run
-	run.RestartUntouched = true
+	run.Request.NoStart = keepInSight && f.hidesWhenStarted()
+	run.RestartUntouched = !run.Request.NoStart
 	run.Wait = f.IsPresent(ctx) // a port that has just appeared may not have its permissions yet
 	run.Values = func(ctx context.Context, unit *job.Unit) (map[string]string, error) {
 		return hooks.Values(ctx, Unit{Chips: chipsOf(unit.Identities()), Holds: func(values map[string]string) (bool, bool) {

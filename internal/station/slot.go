@@ -2,8 +2,6 @@ package station
 
 import (
 	"context"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -26,6 +24,8 @@ type slot struct {
 	station  *Station
 	index    int
 	requests chan request
+	// isWatched says that units start by themselves, so the slot must see each one go.
+	isWatched bool
 
 	// last is the unit that was here before, if any.
 	last *visitor
@@ -37,17 +37,9 @@ type slot struct {
 	explained string
 }
 
-// visitor is what a slot remembers in order to know a unit again.
-type visitor struct {
-	chipID string
-	values map[string]string
-	tile   SlotView
-	// isFromEarlierRun says that nobody has watched the slot since.
-	isFromEarlierRun bool
-}
-
 // serve returns the error of a unit that the end of ctx cut short.
 func (s *slot) serve(ctx context.Context) error {
+	s.isWatched = s.trigger() == OnAppear || s.trigger() == OnAnswer
 	s.recall(ctx)
 	for pause := time.Duration(0); ; {
 		order, ok := s.next(ctx, pause)
@@ -79,10 +71,6 @@ func (s *slot) trigger() Trigger {
 // next waits for a reason to talk to the slot's unit. It reports false when the station ends.
 func (s *slot) next(ctx context.Context, pause time.Duration) (request, bool) {
 	for ; ; pause = lookInterval {
-		var look <-chan time.Time
-		if s.trigger() == OnAppear || s.trigger() == OnAnswer {
-			look = time.After(pause)
-		}
 		select {
 		case <-ctx.Done():
 			return request{}, false
@@ -91,7 +79,7 @@ func (s *slot) next(ctx context.Context, pause time.Duration) (request, bool) {
 		case order := <-s.requests:
 			s.awaitPort(ctx)
 			return order, s.isOpen(ctx)
-		case <-look:
+		case <-time.After(pause):
 		}
 		if order, isDue := s.look(ctx); isDue {
 			return order, s.isOpen(ctx)
@@ -102,6 +90,7 @@ func (s *slot) next(ctx context.Context, pause time.Duration) (request, bool) {
 // look decides from the port alone whether there may be a new unit.
 func (s *slot) look(ctx context.Context) (order request, isDue bool) {
 	settle, wasEmpty := s.station.Settle, !s.emptySince.IsZero()
+	wasLongEmpty := wasEmpty && time.Since(s.emptySince) >= settle
 	switch {
 	case !s.IsPresent(ctx):
 		s.seenEmpty(time.Now())
@@ -109,7 +98,14 @@ func (s *slot) look(ctx context.Context) (order request, isDue bool) {
 			s.explainWait(adviseForStation(problem.Failed("no-port", "there is no port %s", s.Ports())))
 		}
 		return request{}, false
-	case s.last == nil || s.last.isFromEarlierRun, wasEmpty && time.Since(s.emptySince) >= settle:
+	case !s.isWatched:
+		// The operator starts this slot, but a board that has come since the verdict must not wear it.
+		s.emptySince = time.Time{}
+		if wasLongEmpty {
+			s.showGone()
+		}
+		return request{}, false
+	case s.last == nil || s.last.isFromEarlierRun, wasLongEmpty:
 		return request{unasked: true, swapped: true}, true
 	case s.IsEndless():
 		return request{unasked: true, swapped: true}, s.sleep(ctx, settle)
@@ -117,7 +113,7 @@ func (s *slot) look(ctx context.Context) (order request, isDue bool) {
 		return request{unasked: true}, true
 	case wasEmpty && s.emptySince.Sub(s.recognised) < settle:
 		// The last look restarted the board and its port. Another would do so for ever.
-		s.emptySince = time.Time{}
+		s.seenAgain()
 		return request{}, false
 	default:
 		return request{unasked: true}, wasEmpty
@@ -150,19 +146,13 @@ func (s *slot) awaitPort(ctx context.Context) {
 	}
 }
 
-func (s *slot) seenEmpty(since time.Time) {
-	if s.emptySince.IsZero() {
-		s.emptySince = since
-	}
-}
-
 // explainWait tells why a slot that should have a port finds no unit. Silence
 // goes without saying once a unit has answered here.
 func (s *slot) explainWait(err error) {
 	reason := TroubleOf(err)
-	note, isExpected := reason.Message, isSilence(err) && s.last != nil && !s.last.isFromEarlierRun
+	note, isExpected := reason.Message, isSilence(reason.Code) && s.last != nil && !s.last.isFromEarlierRun
 	if isExpected {
-		note = s.last.tile.Note
+		note = ""
 	} else if problem.Is(err, "no-answer") {
 		note = reason.Summary
 	}
@@ -171,43 +161,6 @@ func (s *slot) explainWait(err error) {
 		s.station.Explain(s.Name, reason)
 	}
 	s.explained = note
-}
-
-// recall lets a unit that passed before a restart be left alone after it.
-func (s *slot) recall(ctx context.Context) {
-	filter := ledger.Filter{Station: s.station.Name, Slot: s.Name, Last: 1}
-	// Without this memory the unit is flashed again, which is safe, so an error can pass.
-	_ = s.station.Ledger.Attempts(ctx, filter, func(a ledger.Attempt) error {
-		if a.Outcome != ledger.Pass || a.Package != s.station.Product.Package || !s.station.Supply.IsCoveredBy(slices.Collect(maps.Keys(a.Values))) {
-			return nil
-		}
-		values := maps.Clone(a.Values)
-		maps.DeleteFunc(values, func(_, value string) bool { return value == ledger.Hidden })
-		if a.ChipID() != "" || len(values) == len(a.Values) {
-			s.last = &visitor{chipID: a.ChipID(), values: values, tile: s.tileOf(Verdict{Attempt: a, Unit: UnitName(a)}), isFromEarlierRun: true}
-		}
-		return nil
-	})
-}
-
-// isLast reports whether the unit in the slot is the one that has had its verdict.
-func (s *slot) isLast(order request, chipID string, holds func(map[string]string) (same, known bool)) bool {
-	if s.last == nil || order.force || chipID != "" && s.last.chipID != "" && chipID != s.last.chipID {
-		return false
-	}
-	isKnown := chipID != "" && chipID == s.last.chipID
-	// A program may lock its chip, which hides the ID, so a missing one proves nothing.
-	if s.last.tile.State == Passed {
-		if isKnown || s.station.Supply.IsDistinct() {
-			if same, known := holds(s.last.values); known {
-				return same
-			}
-		}
-		if isKnown {
-			return true
-		}
-	}
-	return order.unasked && !order.swapped
 }
 
 func (s *slot) show(change func(*SlotView)) {
@@ -219,13 +172,7 @@ func (s *slot) working(unit string) SlotView {
 }
 
 func (s *slot) tileOf(verdict Verdict) SlotView {
-	tile := SlotView{Name: s.Name, Port: s.Ports(), State: Passed, Percent: 100, Unit: verdict.Unit}
-	if verdict.Err != nil {
-		tile.State, tile.Trouble = Failed, verdict.Trouble
-	} else if !verdict.Verified {
-		tile.Note = "written, not verified: this device cannot be read back"
-	}
-	return tile
+	return SlotView{Name: s.Name, Port: s.Ports(), State: verdict.State(), Percent: 100, Unit: verdict.Unit, Trouble: verdict.Trouble}
 }
 
 func (s *slot) blame(err error) error { return problem.Within("slot "+s.Name, err) }

@@ -26,6 +26,8 @@ type board struct {
 	hangs            bool
 	// restarts makes its port vanish briefly after each conversation, as a Leonardo's does.
 	restarts bool
+	// hidesWhenStarted is as a DFU device is, whose program has no such port.
+	hidesWhenStarted bool
 
 	values  map[string]string
 	flashes int
@@ -57,7 +59,7 @@ func (*socket) IsEndless() bool                  { return false }
 func (s *socket) ComesWithUnit() bool            { return s.isUSB }
 func (s *socket) IsPresent(context.Context) bool { return !s.isUSB || s.held() != nil }
 
-func (s *socket) Flash(ctx context.Context, hooks Hooks) (Report, error) {
+func (s *socket) Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Report, error) {
 	b := s.held()
 	if b != nil && b.restarts {
 		b.talks++
@@ -87,6 +89,9 @@ func (s *socket) Flash(ctx context.Context, hooks Hooks) (Report, error) {
 	case <-ctx.Done():
 		return Report{}, ctx.Err()
 	case <-done:
+		if b.hidesWhenStarted && !keepInSight {
+			s.put(nil)
+		}
 		return Report{Verified: !b.isUnreadable}, b.failure
 	}
 }
@@ -158,6 +163,9 @@ func (b *bench) after(pause time.Duration, want string) {
 		said := strings.TrimSpace(string(tile.State) + " " + tile.Unit)
 		if tile.Trouble != nil {
 			said += " " + tile.Trouble.Code
+		}
+		if tile.Gone != nil {
+			said += " since " + tile.Gone.Unit + " " + string(tile.Gone.State)
 		}
 		tiles = append(tiles, said)
 	}

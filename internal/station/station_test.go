@@ -17,29 +17,87 @@ func TestUnitLeftInTheFixtureIsNotFlashedAgain(t *testing.T) {
 			onBench(t, func(b *bench) {
 				onUSB, onSerial := unit, unit
 				onSerial.id = strings.ReplaceAll(unit.id, "A", "B")
+				says := strings.NewReplacer()
+				if unit.isUnreadable {
+					says = strings.NewReplacer("passed", "written")
+				}
 				b.start()
 				b.after(time.Minute, "waiting, waiting")
 				b.a.put(&onUSB)
 				b.after(time.Second, "working S1, waiting")
 				b.b.put(&onSerial)
-				b.after(time.Minute, "passed S1, passed S2")
+				b.after(time.Minute, says.Replace("passed S1, passed S2"))
 
 				b.a.put(nil) // it restarts, and comes back in its bootloader
 				time.Sleep(time.Second)
 				b.a.put(&onUSB)
-				b.after(time.Minute, "passed S1, passed S2")
+				b.after(time.Minute, says.Replace("passed S1, passed S2"))
 
 				b.a.put(nil)
 				b.b.put(nil)
-				b.after(time.Minute, "passed S1, passed S2")
+				b.after(time.Minute, says.Replace("waiting since S1 passed, waiting since S2 passed"))
 				b.a.put(&board{isUnreadable: unit.isUnreadable})
 				time.Sleep(time.Second)
 				b.b.put(&board{isUnreadable: unit.isUnreadable})
-				b.after(time.Minute, "passed S3, passed S4")
+				b.after(time.Minute, says.Replace("passed S3, passed S4"))
 				b.recorded("A:S1:pass B:S2:pass A:S3:pass B:S4:pass")
 			})
 		})
 	}
+}
+
+// A dead board is as good as none, so no verdict may outstay its unit.
+func TestVerdictGoesWithItsUnit(t *testing.T) {
+	onBench(t, func(b *bench) {
+		good, bad := &board{id: "AA", hidesWhenStarted: true}, &board{failure: problem.Refused("verify", "bad bit")}
+		b.a.put(good)
+		b.start()
+		time.Sleep(time.Second)
+		b.b.put(bad)
+		b.after(time.Hour, "passed S1, failed S2 verify")
+		b.a.put(nil)
+		b.b.put(nil)
+		b.after(askInterval, "waiting since S1 passed, waiting since S2 failed")
+		b.a.put(&board{refusal: problem.Failed("no-answer", "half dead")}) // too soon to count as another
+		b.after(time.Minute, "waiting since S1 passed, waiting since S2 failed")
+		b.a.put(nil)
+		time.Sleep(time.Minute)
+		b.a.put(good)
+		b.b.put(&board{failure: problem.Failed("disconnected", "contact was lost")})
+		b.after(time.Minute, "passed S1, failed S3 disconnected")
+		b.b.put(nil) // as far as the slot can tell, and so the operator must be told of it
+		b.after(time.Minute, "passed S1, failed S3 disconnected")
+		b.recorded("A:S1:pass B:S2:fail B:S3:fail")
+	})
+}
+
+func TestBoardThatAwaitsItsKeyDoesNotWearTheLastVerdict(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.setup.Trigger = OnKey
+		b.a.put(&board{hidesWhenStarted: true})
+		b.start()
+		b.enter("A", "")
+		b.after(time.Minute, "passed S1, waiting")
+		b.a.put(&board{})
+		b.after(time.Second, "waiting since S1 passed, waiting")
+	})
+}
+
+func TestUnitThatFailedElsewhereDoesNotGetItsPassBack(t *testing.T) {
+	onBench(t, func(b *bench) {
+		unit := &board{id: "AA"}
+		b.a.put(unit)
+		b.start()
+		b.after(time.Minute, "passed S1, waiting")
+		b.a.put(nil)
+		b.b.put(&board{id: "AA", failure: problem.Refused("verify", "bad bit")})
+		b.after(time.Minute, "waiting since S1 passed, failed S1 verify")
+		b.b.put(nil)
+		b.a.put(unit)
+		b.after(2*time.Second, "working S1, waiting since S1 failed")
+		time.Sleep(time.Minute)
+		b.recorded("A:S1:pass B:S1:fail A:S1:pass")
+	})
 }
 
 func TestSwapTooQuickToSeeIsNoticed(t *testing.T) {
@@ -233,6 +291,21 @@ func TestOneIDInTwoSlots(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestCloneThatComesLaterIsWarnedOf(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.b.put(&board{id: "AA"})
+		b.start()
+		b.after(time.Minute, "waiting, passed S1")
+		b.enter("B", "") // the same chip again is no cause for alarm
+		time.Sleep(time.Minute)
+		b.b.put(&board{id: "AA"})
+		b.after(time.Minute, "waiting, passed S1")
+		if recent := b.View().Recent; len(recent) != 3 || len(recent[1].Warnings) != 0 || !strings.Contains(strings.Join(recent[0].Warnings, ""), "clone") {
+			b.Errorf("want a warning for the last of three alone: %+v", recent)
+		}
+	})
 }
 
 func TestNoUnitPassesWithoutTheLedger(t *testing.T) {

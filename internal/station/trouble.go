@@ -68,8 +68,8 @@ func inBrief(failure *problem.Error) (summary, step string) {
 }
 
 // isSilence tells an empty fixture from a port that cannot be used.
-func isSilence(err error) bool {
-	return problem.Is(err, "no-answer") || problem.Is(err, "no-port") || problem.Is(err, "disconnected")
+func isSilence(code string) bool {
+	return code == "no-answer" || code == "no-port" || code == "disconnected"
 }
 
 // adviseForStation mends advice that names a flag which only flash has: a

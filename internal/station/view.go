@@ -39,11 +39,13 @@ type Product struct {
 // State is what a slot is doing.
 type State string
 
-// A slot shows Passed or Failed until its next unit.
+// A slot shows a verdict until its next unit, or until it sees this one go.
 const (
 	Waiting State = "waiting"
 	Working State = "working"
 	Passed  State = "passed"
+	// Written is a pass on a device that cannot be read back.
+	Written State = "written"
 	Failed  State = "failed"
 )
 
@@ -60,6 +62,8 @@ type SlotView struct {
 	// Note is a remark on the state, such as why a port cannot be opened.
 	Note    string   `json:"note"`
 	Trouble *Trouble `json:"trouble"`
+	// Gone is the tile of the unit that a Waiting slot has seen go, if any.
+	Gone *SlotView `json:"gone"`
 }
 
 // Verdict is a finished attempt.
@@ -70,6 +74,18 @@ type Verdict struct {
 	Warnings []string `json:"warnings,omitempty"`
 	// Err is nil for a pass.
 	Err error `json:"-"`
+}
+
+// State is how a tile shows the verdict.
+func (v Verdict) State() State {
+	switch {
+	case v.Outcome != ledger.Pass:
+		return Failed
+	case v.Verified:
+		return Passed
+	default:
+		return Written
+	}
 }
 
 // Duration is how long the unit took.

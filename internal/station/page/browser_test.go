@@ -16,6 +16,8 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/base/testenv"
 	"github.com/fwpkg/fwpkg/internal/station/stationtest"
 )
@@ -155,6 +157,43 @@ func TestPageInABrowser(t *testing.T) {
 	b.scans("L5")
 	b.sees("#curtain", "STATION STOPPED")
 	b.sees("#curtain", "rows of keys.csv are used up")
+	b.sees("#curtain-slots", "A: L5 failed")
+	b.photograph("stopped")
+}
+
+func TestOnlyAVerifiedUnitThatIsThereSaysPass(t *testing.T) {
+	t.Parallel()
+	b, folder := newBrowser(t), t.TempDir()
+	board, err := boards.Find("stm32f103xb")
+	check(t, err)
+	chip, err := sim.New(board, sim.Options{})
+	check(t, err)
+	cable, err := chip.Serve()
+	check(t, err)
+	t.Cleanup(func() { _ = cable.Close() })
+	port := filepath.Join(folder, "port")
+	check(t, os.Symlink(cable.Path(), port))
+	line := stationtest.Start(t, folder, stationtest.Blinky(t), "--slot", "A="+port, "--serial", "SN{n}", "--listen", "0")
+	b.do(chromedp.Navigate(line.AwaitReady()))
+	b.sees(".tile.passed", "PASS")
+	check(t, os.Remove(port))
+	b.sees(".tile.waiting", "Last unit has gone:\nSN1 (passed)")
+
+	check(t, os.WriteFile(filepath.Join(folder, "fwpkg.json"), []byte(`{
+		"id": "app", "name": "App", "description": "Test", "version": "2.1.0", "variant": "release", "board": "dfu-256k",
+		"artifacts": [{"file": "app.hex", "empty": true, "regions": {"s": {"start": 0, "length": 8}},
+			"traceability": {"s": {"format": "string", "value": "${unit.serial}", "region": "s"}}}]}`), 0o644))
+	line = stationtest.Start(t, folder, "--port", "sim,no-upload", "--port", "sim,no-upload", "--serial", "SN{n}", "--trigger", "key", "--listen", "0")
+	b.do(chromedp.Navigate(line.AwaitReady()))
+	b.sees(".tile", "WAITING")
+	b.scans("1")
+	b.sees(".tile.written", "NOT VERIFIED")
+	b.sees("#recent", "WRITTEN")
+	b.sees("#unverified", "1")
+	b.photograph("written")
+	if text := b.evaluate("document.body.innerText"); strings.Contains(text, "PASS") {
+		t.Errorf("a unit that was not read back shows as a pass: %s", text)
+	}
 }
 
 // TestEveryTileFits also takes the picture in the documentation.

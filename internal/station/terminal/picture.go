@@ -8,7 +8,6 @@ import (
 	"github.com/mattn/go-runewidth"
 
 	"github.com/fwpkg/fwpkg/internal/base/printable"
-	"github.com/fwpkg/fwpkg/internal/ledger"
 	"github.com/fwpkg/fwpkg/internal/station"
 	"github.com/fwpkg/fwpkg/internal/station/supply"
 )
@@ -95,7 +94,9 @@ func (p picture) tiles(room int) []string {
 }
 
 func styleOf(state station.State) style {
-	return map[station.State]style{station.Waiting: "37;100", station.Working: "97;44", station.Passed: "30;102", station.Failed: "97;41"}[state]
+	return map[station.State]style{
+		station.Waiting: "37;100", station.Working: "97;44", station.Passed: "30;102", station.Written: alert, station.Failed: "97;41",
+	}[state]
 }
 
 func (p picture) nameOf(slot station.SlotView) string {
@@ -106,8 +107,11 @@ func (p picture) nameOf(slot station.SlotView) string {
 }
 
 func (p picture) smallTile(slot station.SlotView, width int) []string {
-	state := map[station.State]string{station.Waiting: "wait", station.Working: fmt.Sprintf("%3d%%", slot.Percent), station.Passed: "PASS", station.Failed: "FAIL"}[slot.State]
-	text := fmt.Sprintf("%-4s %s %s  %s", p.nameOf(slot), state, slot.Unit, strings.Join(remarks(slot), ": "))
+	state := wordFor(slot.State)
+	if slot.State == station.Working {
+		state = fmt.Sprintf("%3d%%", slot.Percent)
+	}
+	text := fmt.Sprintf("%-4s %s", p.nameOf(slot), joinSome("  ", state, slot.Unit, joinSome(": ", remarks(slot)...)))
 	return []string{cell(styleOf(slot.State), text, width)}
 }
 
@@ -117,13 +121,15 @@ func (p picture) largeTile(slot station.SlotView, width int) []string {
 	switch slot.State {
 	case station.Passed:
 		face = []string{"█▀▀▄ ▄▀▀▄ ▄▀▀▀ ▄▀▀▀", "█▄▄▀ █▄▄█ ▀▄▄  ▀▄▄ ", "█    █  █ ▄▄▄▀ ▄▄▄▀"}
+	case station.Written:
+		face = []string{"█   █ █▀▄ █ ▀█▀ ▀█▀ █▀▀ █▄ █", "█ ▄ █ █▄▀ █  █   █  █▄▄ █ ▀█", "▀▄▀▄▀ █ █ █  █   █  █▄▄ █  █"}
 	case station.Failed:
 		face = []string{"█▀▀▀ ▄▀▀▄ ▀█▀ █   ", "█▄▄  █▄▄█  █  █   ", "█    █  █ ▄█▄ █▄▄▄"}
 	case station.Working:
 		done := inner * slot.Percent / 100
 		face = []string{fmt.Sprintf("%d%%", slot.Percent), strings.Repeat("█", done) + strings.Repeat("░", inner-done), ""}
 	default:
-		face = []string{"", "waiting for a unit", ""}
+		face = []string{"", "WAITING for a unit", ""}
 	}
 	if slot.Unit != "" {
 		face = append(face, slot.Unit)
@@ -151,6 +157,10 @@ func remarks(slot station.SlotView) []string {
 		return []string{slot.Phase}
 	case slot.Trouble != nil:
 		return []string{slot.Trouble.Summary, slot.Trouble.Step}
+	case slot.State == station.Written:
+		return []string{"NOT VERIFIED", slot.Note}
+	case slot.Gone != nil:
+		return []string{"last unit has gone", joinSome(" ", slot.Gone.Unit, "("+string(slot.Gone.State)+")", slot.Note)}
 	default:
 		return []string{slot.Note}
 	}
@@ -165,35 +175,4 @@ func wrap(text string, width int) (lines []string) {
 		}
 	}
 	return lines
-}
-
-// VerdictLine is a verdict in one line.
-func VerdictLine(verdict station.Verdict) string {
-	word, remark := "PASS", "verified"
-	if verdict.Trouble != nil {
-		word, remark = "FAIL", verdict.Message+" ("+verdict.Trouble.Hint+")"
-	} else if !verdict.Verified {
-		remark = "written, not verified"
-	}
-	if verdict.Simulated {
-		remark += ", simulated"
-	}
-	parts := []string{verdict.Started.Local().Format("15:04:05"), word, verdict.Slot, verdict.Unit, fmt.Sprintf("%.1f s", verdict.Duration().Seconds()), remark}
-	for _, warning := range verdict.Warnings {
-		parts = append(parts, "warning: "+warning)
-	}
-	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), "  ")
-}
-
-// TallyLine is the counts and the yield in one line. The yield is rounded
-// down, so that it says 100% only if nothing failed.
-func TallyLine(tally ledger.Tally) string {
-	text := fmt.Sprintf("%d passed, %d failed", tally.Passed, tally.Failed)
-	if tally.Interrupted > 0 {
-		text += fmt.Sprintf(", %d interrupted", tally.Interrupted)
-	}
-	if judged := int64(tally.Passed + tally.Failed); judged > 0 {
-		text += fmt.Sprintf(", yield %.1f%%", float64(int64(tally.Passed)*1000/judged)/10)
-	}
-	return text
 }

@@ -21,8 +21,10 @@ func TestPictureFitsAnyScreenAndStaysText(t *testing.T) {
 		view := station.View{Product: station.Product{Name: rude}, Recent: []station.Verdict{{Unit: rude}}}
 		for i := range count {
 			slot := station.SlotView{Name: fmt.Sprint("s", i), Unit: rude, Percent: 50}
-			if slot.State = []station.State{station.Failed, station.Passed, station.Working, station.Waiting}[i%4]; slot.State == station.Failed {
+			if slot.State = []station.State{station.Failed, station.Passed, station.Working, station.Waiting, station.Written}[i%5]; slot.State == station.Failed {
 				slot.Trouble = trouble
+			} else if slot.State == station.Waiting {
+				slot.Gone, slot.Note = &station.SlotView{State: station.Passed, Unit: rude}, trouble.Summary
 			}
 			view.Slots = append(view.Slots, slot)
 		}
@@ -39,6 +41,21 @@ func TestPictureFitsAnyScreenAndStaysText(t *testing.T) {
 			}
 			if size[0] >= 80 && !strings.Contains(screen, view.Slots[count-1].Name+" ") {
 				t.Errorf("%d slots on %v: the last is missing:\n%s", count, size, screen)
+			}
+		}
+	}
+}
+
+func TestOnlyAVerifiedUnitThatIsThereSaysPass(t *testing.T) {
+	t.Parallel()
+	for want, slot := range map[string]station.SlotView{
+		"last unit has gone": {State: station.Waiting, Gone: &station.SlotView{State: station.Passed, Unit: "SN1"}},
+		"NOT VERIFIED":       {State: station.Written, Unit: "SN1"},
+	} {
+		large := strings.Join(picture{}.largeTile(slot, largeWidth-1), "\n")
+		for _, shown := range []string{large, picture{}.smallTile(slot, 60)[0], SlotLine(slot)} {
+			if !strings.Contains(shown, want) || strings.Contains(shown, "PASS") || strings.Contains(shown, "…") || strings.Contains(shown, string(styleOf(station.Passed))) {
+				t.Errorf("want %q, whole and with no sign of a pass:\n%s", want, shown)
 			}
 		}
 	}

@@ -56,13 +56,14 @@ func Listen(ctx context.Context, input io.Reader, line station.Controls) <-chan 
 
 // Show draws the station on the whole screen until ctx ends. The terminal
 // keeps its own line editing, so even a kill leaves it usable: drawing goes
-// around the last two rows, where the operator types.
-func Show(ctx context.Context, screen *os.File, line station.Controls, pageURL string, answers <-chan Answer) {
+// around the last two rows, where the operator types. It hides what was printed
+// before, so a warning that matters stands there until the first line is entered.
+func Show(ctx context.Context, screen *os.File, line station.Controls, pageURL, warning string, answers <-chan Answer) {
 	_, _ = screen.WriteString(enterScreen)
 	defer func() { _, _ = screen.WriteString(leaveScreen) }()
 	ticker := time.NewTicker(frameInterval)
 	defer ticker.Stop()
-	current := picture{pageURL: pageURL}
+	current := picture{pageURL: pageURL, answer: Answer{Text: warning, IsRefusal: warning != ""}}
 	shown, needsPrompt := "", true
 	for {
 		width, height, err := term.GetSize(int(screen.Fd()))

@@ -29,7 +29,7 @@ func TestOperatorAtATerminal(t *testing.T) {
 	defer time.AfterFunc(time.Minute, func() { _ = command.Process.Kill() }).Stop()
 	screen := bufio.NewReader(keyboard)
 	for _, step := range []struct{ typed, shown string }{
-		{"", "waiting for a unit"}, {"\n", "PASS  1  SN1"}, {"x\n", `there is no slot "x"`}, {"\x03", leaveScreen + "1 passed, 0 failed"},
+		{"", "WAITING for a unit"}, {"\n", "PASS  1  SN1"}, {"x\n", `there is no slot "x"`}, {"\x03", leaveScreen + "slot 1  PASS  SN1\r\n1 passed, 0 failed"},
 	} {
 		_, _ = keyboard.WriteString(step.typed)
 		for seen := new(strings.Builder); !strings.HasSuffix(seen.String(), step.shown); {

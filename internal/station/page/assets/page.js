@@ -11,6 +11,7 @@ const phases = {
   connect: "connecting", unlock: "unlocking", save: "saving", compare: "comparing", read: "reading",
   erase: "erasing", write: "writing", verify: "verifying", start: "starting",
 };
+const words = { waiting: "WAITING", passed: "PASS", written: "WRITTEN", failed: "FAIL" };
 let view = null;
 
 function setText(element, text) {
@@ -24,12 +25,14 @@ function drawHeader() {
   setText(byId("version"), product.version);
   setText(byId("details"), [product.variant, product.digest.slice(0, 12), view.station, view.operator].filter(Boolean).join("  ·  "));
   setText(byId("passed"), tally.passed);
+  setText(byId("unverified"), tally.unverified);
   setText(byId("failed"), tally.failed);
   setText(byId("yield"), tally.passed + tally.failed ? `${(Math.floor(tally.yield * 1000) / 10).toFixed(1)}%` : "–");
   setText(byId("left"), view.left.toLocaleString("en"));
   setText(byId("prompt"), view.prompt);
   setText(byId("stopping"), view.stopped ? `Stopped: ${view.stopped.message}. Next: ${view.stopped.hint}.` : "");
   byId("simulated").hidden = !view.simulated;
+  byId("unverified").parentElement.hidden = !tally.unverified;
   byId("supply").hidden = view.left < 0;
   byId("stopping").hidden = !view.stopped;
 }
@@ -45,10 +48,11 @@ function drawTile(tile, slot) {
   setText(part(".slot"), slot.name);
   setText(part(".port"), slot.port);
   setText(part("button"), buttonText(slot));
-  setText(part(".word"), { waiting: "WAITING", working: `${slot.percent}%`, passed: "PASS", failed: "FAIL" }[slot.state]);
+  setText(part(".word"), words[slot.state] ?? `${slot.percent}%`);
+  setText(part(".gone"), slot.gone ? `Last unit has gone:\n${slot.gone.unit} (${slot.gone.state})` : "");
   setText(part(".unit"), slot.unit);
   setText(part(".cause"), slot.state === "working" ? phases[slot.phase] ?? slot.phase : slot.trouble?.summary ?? slot.note);
-  setText(part(".hint"), slot.state === "working" ? "do not remove" : slot.trouble?.step ?? "");
+  setText(part(".hint"), { working: "do not remove", written: "not verified" }[slot.state] ?? slot.trouble?.step ?? "");
   part("progress").value = slot.percent;
   part("button").onclick = () => enter(slot.name);
 }
@@ -93,9 +97,10 @@ function drawCauses() {
 
 function drawRecent() {
   byId("recent").replaceChildren(...view.recent.map((verdict) => {
-    const row = element("li", verdict.outcome === "pass" ? "" : "bad", "");
+    const state = verdict.trouble ? "failed" : verdict.verified ? "passed" : "written";
+    const row = element("li", `was-${state}`, "");
     row.append(
-      element("span", "outcome", verdict.outcome === "pass" ? "PASS" : "FAIL"),
+      element("span", "outcome", words[state]),
       element("span", "where", verdict.slot),
       element("span", "", verdict.unit),
       element("span", "took", `${(verdict.duration_ms / 1000).toFixed(1)} s`),
@@ -112,6 +117,9 @@ function showLost() {
   setText(byId("curtain-title"), stopped ? "Station stopped" : "No connection");
   setText(byId("curtain-cause"), stopped?.message ?? "the station does not answer, so no result can be shown");
   setText(byId("curtain-hint"), stopped?.hint ?? "leave the boards where they are; this page keeps trying");
+  // A station that has run out of values leaves boards in their fixtures, with verdicts that are final.
+  const final = stopped ? view.slots.filter((slot) => slot.state !== "waiting" && slot.state !== "working") : [];
+  setText(byId("curtain-slots"), final.map((slot) => `${slot.name}: ${slot.unit} ${slot.state}`).join("  ·  "));
   document.body.classList.add("lost");
 }
 

@@ -33,6 +33,9 @@ func detectText(text []byte) Format {
 	if string(text) == "q\n" || string(text) == "q\r\n" {
 		return TIText // an empty image
 	}
+	if bytes.HasPrefix(text, []byte(symbolsMark+" ")) && bytes.Contains(text, []byte("\n  ")) {
+		return SRecord // the symbols may fill all of text
+	}
 	var addresses, pairs int
 	for line := range bytes.FieldsFuncSeq(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
 		line = bytes.TrimLeft(line, " \t\f\uFEFF\u200B\u00A0")

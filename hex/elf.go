@@ -104,6 +104,10 @@ func (f *File) loadBySections(content *io.SectionReader, program *elf.File, segm
 			parts = append(parts, elfPart{i, section.Offset, address, section.Size})
 		}
 	}
+	if len(parts) == 0 && slices.ContainsFunc(program.Sections, isEmptiedCode) {
+		return problem.BadInput("debug-only", "the ELF file has only debug information: its code has been taken out").
+			WithHint("use the linker's output, not that of objcopy --only-keep-debug")
+	}
 	if err := f.loadParts(content, "section", parts); err != nil {
 		return err
 	}
@@ -153,6 +157,10 @@ func (f *File) loadParts(content *io.SectionReader, unit string, parts []elfPart
 	}
 	f.Image, err = image.image()
 	return err
+}
+
+func isEmptiedCode(section *elf.Section) bool {
+	return section.Type == elf.SHT_NOBITS && section.Flags&elf.SHF_EXECINSTR != 0 && section.Size > 0
 }
 
 // isRAM tells uninitialised data from flash that a NOLOAD section reserves.

@@ -18,6 +18,8 @@ type testELF struct {
 	kind  elf.Type
 	// withoutSections drops the section table; mapsHeaders starts the first segment at the file's first byte.
 	withoutSections, mapsHeaders bool
+	// debugOnly empties the sections, as objcopy --only-keep-debug does.
+	debugOnly bool
 }
 
 // pack lays out fields; a uint64 is as wide as the file's class.
@@ -52,6 +54,9 @@ func (e testELF) bytes() []byte {
 	}
 	section := func(text string, kind elf.SectionType, flags elf.SectionFlag, address, offset, size uint64) []byte {
 		const stringSection = uint32(5)
+		if e.debugOnly && kind == elf.SHT_PROGBITS {
+			kind = elf.SHT_NOBITS
+		}
 		return e.pack(name(text), uint32(kind), uint64(flags), address, offset, size, stringSection, uint32(0), uint64(0), uint64(0))
 	}
 	symbolTable := slices.Concat(symbol("", 0, 0, 0, 0), symbol("main", elf.STT_FUNC, 1, 0x8001, 4),
@@ -60,7 +65,7 @@ func (e testELF) bytes() []byte {
 		symbol("app_end", elf.STT_NOTYPE, elf.SHN_ABS, 0xF000, 0), symbol("missing", elf.STT_NOTYPE, elf.SHN_UNDEF, 0, 0))
 	table := [][]byte{
 		section("", elf.SHT_NULL, 0, 0, 0, 0),
-		section(".text", elf.SHT_PROGBITS, elf.SHF_ALLOC, 0x8000, code, 8),
+		section(".text", elf.SHT_PROGBITS, elf.SHF_ALLOC|elf.SHF_EXECINSTR, 0x8000, code, 8),
 		section(".data", elf.SHT_PROGBITS, elf.SHF_ALLOC, 0x2000_0000, data, 8),
 		section(".bss", elf.SHT_NOBITS, elf.SHF_ALLOC, 0x2000_0008, strings, 64),
 		section(".serial", elf.SHT_NOBITS, elf.SHF_ALLOC, 0xF800, strings, 16),
@@ -159,6 +164,11 @@ func TestELFRefusals(t *testing.T) {
 	object.kind = elf.ET_REL
 	_, err := parse(object.bytes(), hex.ReadOptions{})
 	wantRefusal(t, err, "not-linked", "ET_REL")
+
+	symbols := plainELF
+	symbols.debugOnly = true
+	_, err = parse(symbols.bytes(), hex.ReadOptions{})
+	wantRefusal(t, err, "debug-only", "its code has been taken out")
 
 	content := plainELF.bytes()
 	for length := len(elf.ELFMAG); length < len(content); length += 7 {

@@ -66,6 +66,10 @@ func (r *intelReader) apply(kind byte, offset uint16, data []byte) error {
 	case intelData:
 		return r.data(offset, data)
 	case intelEnd:
+		// Files of 16-bit addresses give their entry point here.
+		if offset != 0 && r.current != nil && r.current.entry == nil {
+			r.current.entry = new(uint64(offset))
+		}
 		r.current, r.base, r.segmented, r.complete = nil, 0, false, true
 		return r.expectLength(kind, data, 0)
 	case intelSegmentBase, intelLinearBase:

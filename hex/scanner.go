@@ -18,6 +18,8 @@ const (
 	longestRecord = 1024
 	// longestQuote is how much of a line an error shows.
 	longestQuote = 40
+	// lineEnds has NUL so that zeroed records after a comment are not taken for more of it.
+	lineEnds = "\r\n\x00"
 )
 
 // scanner streams a text format. It passes over what may stand between
@@ -108,13 +110,25 @@ func (s *scanner) skipComment(text []byte) {
 			s.warn("this comment is a whole record with a semicolon for its colon; its data is left out")
 		}
 	}
-	for ; len(text) > 0; text = s.rest() {
-		if end := bytes.IndexAny(text, "\r\n\x00"); end >= 0 {
+	s.skipLine()
+}
+
+// skipLine passes over the text up to the line's end.
+func (s *scanner) skipLine() { s.skipTo(lineEnds) }
+
+// lineHas passes over the line up to c, and reports whether c is there.
+func (s *scanner) lineHas(c byte) bool { return s.skipTo(lineEnds+string(c)) == c }
+
+// skipTo stops before any of the characters, and returns the one it found.
+func (s *scanner) skipTo(characters string) byte {
+	for text := s.rest(); len(text) > 0; text = s.rest() {
+		if end := bytes.IndexAny(text, characters); end >= 0 {
 			s.at += end
-			return
+			return text[end]
 		}
 		s.at += len(text)
 	}
+	return 0
 }
 
 // isPadding knows what XMODEM, DOS and flash dumps put after a file's last line.
@@ -190,7 +204,11 @@ func (s *scanner) finish(complete bool, terminator string) error {
 	if complete {
 		return s.failure()
 	}
-	return s.cutOff("without " + terminator)
+	err := s.cutOff("without " + terminator)
+	if s.failure() != nil {
+		return err
+	}
+	return problem.From(err).WithHint("build or download it again; if a tool left the end out, as srec_cat -data-only does, write it with one")
 }
 
 func (s *scanner) cutOff(how string) error {

@@ -1,6 +1,7 @@
 package hex
 
 import (
+	"bytes"
 	"encoding/binary"
 	"strconv"
 )
@@ -12,6 +13,8 @@ const (
 	// sRecordOverhead is the count byte, which counts everything but itself.
 	sRecordOverhead = 1
 	sRecordSum      = 0xFF
+	// symbolsMark opens and closes the table that objcopy -O symbolsrec and some linkers write.
+	symbolsMark = "$$"
 )
 
 type sRecordReader struct {
@@ -27,6 +30,12 @@ type sRecordReader struct {
 func readSRecord(text *scanner, file *File, selection string) error {
 	r := sRecordReader{scanner: text}
 	for line := r.next(); line != nil; line = r.next() {
+		if bytes.HasPrefix(line, []byte(symbolsMark)) {
+			if err := r.skipSymbols(); err != nil {
+				return err
+			}
+			continue
+		}
 		if line[0]|0x20 != 's' || len(line) > 1 && (line[1] < '0' || line[1] > '9' || line[1] == '4') {
 			return r.notRecord(line, "a record that starts with S0 to S3 or S5 to S9")
 		}
@@ -54,6 +63,21 @@ func readSRecord(text *scanner, file *File, selection string) error {
 	}
 	_, err := r.images.choose(file, selection)
 	return err
+}
+
+// skipSymbols passes over a table of "NAME $ADDRESS" lines, and never over a record.
+func (r *sRecordReader) skipSymbols() error {
+	for r.skipLine(); ; r.skipLine() {
+		switch text := r.next(); {
+		case text == nil:
+			return r.cutOff("within a table of symbols")
+		case bytes.HasPrefix(text, []byte(symbolsMark)):
+			r.at += len(symbolsMark)
+			return nil
+		case !r.lineHas('$'):
+			return r.damage("bad-record", "expected a symbol or the %s that ends their table", symbolsMark)
+		}
+	}
 }
 
 func (r *sRecordReader) apply(kind byte, address uint64, data []byte) (err error) {

@@ -108,6 +108,8 @@ func TestDamageIsRefusedByLineAndCause(t *testing.T) {
 		{header + sData, "truncated", "line 2: the file ends without a terminator"},
 		{header + sData + "S5030001FB\n" + sData, "truncated", "line 4"},
 		{header + sData + "S5030002FA\n" + sEnd, "bad-count", "line 3: the count record says 2 data records, and the file has 1"},
+		{"$$ app\n  main $0\n" + sData + "$$\n" + sData + sEnd, "bad-record", "line 3: expected a symbol"},
+		{header + sData + sEnd + "$$ app\n  main $0\n", "truncated", "within a table of symbols"},
 		{header + "S4030000FC\n", "bad-record", "line 2"},
 		{header + "S3030000FC\n", "bad-record", "line 2: the record is too short"},
 		{header + "S1070000616263646F\n", "bad-checksum", "call for 0x6E"},
@@ -144,6 +146,22 @@ func TestOddFilesAreReadWithAWarning(t *testing.T) {
 		must(t, err)
 		if len(file.Warnings) != 1 || !strings.Contains(file.Warnings[0], c.warning) {
 			t.Errorf("got %q, want %q", file.Warnings, c.warning)
+		}
+	}
+}
+
+func TestWhatToolsPutBesideTheData(t *testing.T) {
+	t.Parallel()
+	for _, content := range []string{
+		"$$ app.srec\r\n  $d $0\r\n  Start $1234\r\n$$ \r\nS0030000FC\r\nS1070000616263646E\r\nS9031234B6\r\n",
+		"$$ app\n" + strings.Repeat("  main $1234\n", 20_000) + "$$\nS1070000616263646E\nS9031234B6\n",
+		intel(0, 0, "abcd") + intel(1, 0x1234, ""),
+	} {
+		file, err := parse(content, hex.ReadOptions{})
+		must(t, err)
+		sameData(t, file.Image, imageOf(t, at(0, "abcd")))
+		if entry, _ := file.Image.Entry(); entry != 0x1234 {
+			t.Errorf("got the entry point 0x%X from %.80q", entry, content)
 		}
 	}
 }

@@ -14,6 +14,10 @@ const MaxSize = 1 << 30
 // fillBlock is the size of the one buffer that all of a fill's chunks share.
 const fillBlock = 64 << 10
 
+// crowded is the size of the two nodes that filling a gap takes. Where gaps
+// come more often than that, a copy of the bytes is smaller.
+const crowded = 112
+
 // CheckSize refuses an amount of image data over MaxSize.
 func CheckSize(size uint64) error {
 	if size > MaxSize {
@@ -95,6 +99,10 @@ func (m *Image) Fill(r region.Range, value byte) error {
 	if err := CheckSize(m.Size() + gaps.Len()); err != nil {
 		return err
 	}
+	if span := gaps.Bounds(); len(gaps) > 1 && span.Len()/uint64(len(gaps)) < crowded {
+		m.flatten(span, value)
+		return nil
+	}
 	block := bytes.Repeat([]byte{value}, int(min(gaps.Len(), fillBlock)))
 	m.root = m.root.interleave(gaps, func(gap region.Range, keep func(Segment) bool) bool {
 		for !gap.Empty() {
@@ -105,6 +113,12 @@ func (m *Image) Fill(r region.Range, value byte) error {
 		return true
 	})
 	return nil
+}
+
+// flatten makes one chunk of r, with value in its gaps.
+func (m *Image) flatten(r region.Range, value byte) {
+	below, _, above := m.root.cut(r)
+	m.root = join(join(below, newNode(nil, Segment{r.Start, m.Read(r, value)}, nil)), above)
 }
 
 // Crop removes the data outside r.

@@ -208,3 +208,17 @@ func TestSizeLimitAllocatesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestFillingCrowdedGapsCostsLittleMoreThanTheBytes(t *testing.T) {
+	const count, period = 10_000, 32
+	var image hex.Image
+	for i := range uint64(count) {
+		must(t, image.Write(i*period, []byte{1}))
+	}
+	all := region.Range{End: count * period}
+	want := image.Read(all, 7)
+	if size := allocated(func() { must(t, image.Fill(all, 7)) }); size > 3*all.Len() {
+		t.Errorf("filling %d bytes allocated %d", all.Len(), size)
+	}
+	sameData(t, &image, imageOf(t, hex.Segment{Data: want}))
+}

@@ -2,6 +2,7 @@ package region
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"sort"
 	"strings"
@@ -25,15 +26,10 @@ func NewSet(ranges ...Range) Set {
 			set = append(set, r)
 		}
 	}
-	return set.orNil()
-}
-
-// orNil gives the empty set its one spelling.
-func (s Set) orNil() Set {
-	if len(s) == 0 {
-		return nil
+	if len(set) == 0 {
+		return nil // the empty set's one spelling
 	}
-	return s
+	return set
 }
 
 // Len is the number of addresses in s.
@@ -90,19 +86,28 @@ func (s Set) Intersect(other Set) Set {
 
 // Subtract returns the addresses in s that are not in other.
 func (s Set) Subtract(other Set) Set {
-	rest := make(Set, 0, len(s))
-	for _, r := range s {
-		for _, hole := range other.touching(r) {
-			if r.Start < hole.Start {
-				rest = append(rest, Range{r.Start, hole.Start})
+	// Counting first spares a large set the garbage of growing.
+	count := 0
+	for range s.without(other) {
+		count++
+	}
+	return slices.AppendSeq(slices.Grow(Set(nil), count), s.without(other))
+}
+
+func (s Set) without(other Set) iter.Seq[Range] {
+	return func(yield func(Range) bool) {
+		for _, r := range s {
+			for _, hole := range other.touching(r) {
+				if r.Start < hole.Start && !yield(Range{r.Start, hole.Start}) {
+					return
+				}
+				r.Start = hole.End
 			}
-			r.Start = hole.End
-		}
-		if !r.Empty() {
-			rest = append(rest, r)
+			if !r.Empty() && !yield(r) {
+				return
+			}
 		}
 	}
-	return rest.orNil()
 }
 
 // String lists the ranges, separated by commas.

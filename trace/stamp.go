@@ -108,7 +108,8 @@ func isSpare(image *hex.Image, at region.Range, encoded []byte) bool {
 func (r *resolved) checkPreserved(data region.Set) error {
 	var problems []error
 	for _, one := range r.Regions {
-		if inside := data.Intersect(region.NewSet(one.Range)); one.Preserve && len(inside) > 0 {
+		if one.Preserve && data.Overlaps(one.Range) {
+			inside := data.Intersect(region.NewSet(one.Range))
 			problems = append(problems, regionFault(one, "preserve",
 				problem.Refused("data-in-preserved", "it is preserved, but the image has data in it at %s", showSet(inside)).
 					WithHint(`keep the linker out of it (a NOLOAD section), or remove "preserve"`)))

@@ -99,11 +99,11 @@ func (f *File) segmentMap() string {
 	data := f.space.image.Ranges()
 	pieces := f.space.regions()
 	unnamed := data.Subtract(coverage(pieces))
-	for _, r := range unnamed {
+	hidden := len(pieces) + len(unnamed) - shownRows
+	for _, r := range unnamed[:min(len(unnamed), shownRows)] {
 		pieces = append(pieces, owned{Region: region.Region{Range: r}})
 	}
 	slices.SortFunc(pieces, outerFirst)
-	hidden := len(pieces) - shownRows
 	pieces = pieces[:min(len(pieces), shownRows)]
 
 	t := table{heading: []string{"START", "END", "SIZE", "MAP", "NAME"}, numeric: []int{2}}

@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/fwpkg/fwpkg/deploy/repo"
+	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -30,7 +31,7 @@ is downloaded.`,
 }
 
 func runList(ctx context.Context, call *call) (result, error) {
-	repositories, err := call.namedRepositories()
+	repositories, err := call.namedRepositories(operand.OutputFolder)
 	if err != nil {
 		return nil, err
 	}

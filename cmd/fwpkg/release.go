@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
+	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/operand"
 )
 
@@ -18,6 +20,16 @@ func (c *call) release(ctx context.Context) (*operand.Operand, error) {
 		return nil, err
 	}
 	return loadRelease(ctx, loader, c.Args().First())
+}
+
+// loaderWithoutDefaultTrust heeds --trust but not FWPKG_TRUST, for a command
+// whose package may well be unsigned.
+func (c *call) loaderWithoutDefaultTrust() (*operand.Loader, error) {
+	loader, err := c.loader()
+	if err == nil && !c.IsSet("trust") {
+		loader.Trust = repo.Trust{}
+	}
+	return loader, err
 }
 
 // loadRelease lets a source stand for the package that was stamped from it, if
@@ -69,13 +81,17 @@ func identityOf(pkg *deploy.Package) (identity, error) {
 	return identity{pkg.Ref(), digest}, err
 }
 
-// namedRepositories are those of --repo, or else the output folder.
-func (c *call) namedRepositories() ([]repo.Repository, error) {
+// namedRepositories are those of --repo, or else an output folder.
+func (c *call) namedRepositories(outputFolder string) ([]repo.Repository, error) {
 	locations := c.listFlag("repo", "FWPKG_REPO")
 	if len(locations) == 0 {
-		locations = []string{operand.OutputFolder}
+		if _, err := os.Stat(outputFolder); errors.Is(err, fs.ErrNotExist) {
+			return nil, problem.BadInput("repository-not-found", "there is no repository at %s, and no other is named", outputFolder).
+				WithHint("name one with --repo or FWPKG_REPO, or run fwpkg stamp first")
+		}
+		return []repo.Repository{repo.NewFolder(outputFolder)}, nil
 	}
-	chain, err := repo.NewChain("", locations)
+	chain, err := repo.NewChain(repo.ChainOptions{Locations: locations})
 	if err != nil {
 		return nil, err
 	}

@@ -39,12 +39,9 @@ func runSign(ctx context.Context, call *call) (result, error) {
 	if keyGiven == "" {
 		return nil, usageError("sign needs --key, or a key in FWPKG_KEY").WithHint("make one with: fwpkg keygen -o release")
 	}
-	loader, err := call.loader()
+	loader, err := call.loaderWithoutDefaultTrust()
 	if err != nil {
 		return nil, err
-	}
-	if !call.IsSet("trust") {
-		loader.Trust = repo.Trust{}
 	}
 	loaded, err := loadRelease(ctx, loader, call.Args().First())
 	if err != nil {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -22,7 +23,8 @@ func statusCommand() *command {
 and the signature. Ranges pass over a deprecated version, and using one warns.
 
 ID@VERSION means all its variants, unless --variant picks one. Setting needs an
-exact version. Without --repo, the status is that in the folder dist.`,
+exact version. Without --repo, the status is that in the folder dist.
+FWPKG_TRUST is not applied, so that an unsigned package can be withdrawn.`,
 		examples: []string{
 			"fwpkg status application@2.0.1 deprecated --repo /srv/firmware",
 			"fwpkg status application --repo https://firmware.example.com",
@@ -30,6 +32,7 @@ exact version. Without --repo, the status is that in the folder dist.`,
 		flags: []cli.Flag{
 			&cli.StringSliceFlag{Name: "repo", Usage: "use this `LOCATION`: a folder, URL or oci:// (or FWPKG_REPO)"},
 			&cli.StringFlag{Name: "variant", Usage: "only this `VARIANT` of the package"},
+			&cli.StringSliceFlag{Name: "trust", Usage: "go on only if this public `KEY` has signed the package"},
 		},
 		run: runStatus,
 	}
@@ -42,7 +45,7 @@ func runStatus(ctx context.Context, call *call) (_ result, err error) {
 			return nil, err
 		}
 	}
-	loader, err := call.loader()
+	loader, err := call.loaderWithoutDefaultTrust()
 	if err != nil {
 		return nil, err
 	}
@@ -54,27 +57,65 @@ func runStatus(ctx context.Context, call *call) (_ result, err error) {
 		return nil, usageError("%s is not one version", call.Args().First()).
 			WithHint("name the version to change, as in %s@1.2.3", selection.ID)
 	}
-	repositories, err := call.namedRepositories()
+	repositories, err := call.namedRepositories(selection.Home)
 	if err != nil {
 		return nil, err
-	}
-	if len(loader.Repos) == 0 {
-		repositories = []repo.Repository{repo.NewFolder(selection.Home)}
 	}
 	var outcome statusResult
 	holders, err := outcome.gather(ctx, repositories, selection)
 	if err != nil {
 		return nil, err
 	}
-	for i, holder := range holders {
-		if one := &outcome.Packages[i]; status != "" {
-			if err := holder.SetStatus(ctx, one.Ref, status); err != nil {
-				return statusResult{outcome.Packages[:i]}, err
-			}
-			one.Previous, one.Status = one.Status, status
+	if err := outcome.checkTrust(ctx, loader, selection.Home); err != nil {
+		return nil, err
+	}
+	if status == "" {
+		return outcome, nil
+	}
+	return outcome.set(ctx, holders, status)
+}
+
+// checkTrust opens the packages, which only trusted keys make necessary.
+func (r *statusResult) checkTrust(ctx context.Context, loader *operand.Loader, outputFolder string) error {
+	if loader.Trust.Empty() {
+		return nil
+	}
+	chain, err := loader.Chain(outputFolder)
+	if err != nil {
+		return err
+	}
+	for _, one := range r.Packages {
+		pkg, _, err := chain.Open(ctx, one.Ref, one.Digest)
+		if err == nil {
+			_, err = loader.Trust.Check(pkg)
+		}
+		if err != nil {
+			return err
 		}
 	}
-	return outcome, nil
+	return nil
+}
+
+// set carries on past a repository that fails, so that a withdrawal reaches all that it can.
+func (r *statusResult) set(ctx context.Context, holders []repo.Repository, status deploy.Status) (result, error) {
+	var changed statusResult
+	var failures error
+	failed := map[repo.Repository]bool{}
+	for i, one := range r.Packages {
+		if failed[holders[i]] {
+			continue
+		}
+		if err := holders[i].SetStatus(ctx, one.Ref, status); err != nil {
+			failures, failed[holders[i]] = errors.Join(failures, err), true
+			continue
+		}
+		one.Previous, one.Status = one.Status, status
+		changed.Packages = append(changed.Packages, one)
+	}
+	if len(changed.Packages) == 0 {
+		return nil, failures
+	}
+	return changed, failures
 }
 
 // gather adds the packages selected, and returns the repository of each.

@@ -1,6 +1,8 @@
 package repo
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"testing"
@@ -43,18 +45,44 @@ func largeRepository(b *testing.B) (*Folder, *deploy.Source) {
 	return folder, must(deploy.ReadSource(source))
 }
 
-// BenchmarkResolve stamps a deployment of 50 packages, from opening the
-// repository to the finished lock. The cache is warm; the index is read each time.
+// listing is a catalog that ends a stamp where resolving ends: at the first package opened.
+type listing struct {
+	*Chain
+	ids int
+}
+
+var errResolved = errors.New("resolved")
+
+func (l *listing) Entries(ctx context.Context, id string) ([]deploy.Entry, error) {
+	l.ids++
+	return l.Chain.Entries(ctx, id)
+}
+
+func (*listing) Open(context.Context, deploy.Ref, deploy.Digest) (*deploy.Package, deploy.Status, error) {
+	return nil, "", errResolved
+}
+
+// BenchmarkResolve chooses 50 packages among 10,000 versions, with nothing
+// remembered: it downloads and parses the index each time, or reads the folder.
 func BenchmarkResolve(b *testing.B) {
 	folder, source := largeRepository(b)
-	for name, location := range map[string]string{"index": serve(b, folder.root, nil).URL, "folder": folder.root} {
-		b.Run(name, func(b *testing.B) {
-			warm := newChain(b, location)
-			must(source.Stamp(b.Context(), deploy.StampOptions{Catalog: warm}))
+	for _, c := range [][2]string{{"index", serve(b, folder.root, nil).URL}, {"folder", folder.root}} {
+		b.Run(c[0], func(b *testing.B) {
 			for b.Loop() {
-				product := must(source.Stamp(b.Context(), deploy.StampOptions{Catalog: later(warm, location)}))
-				wantEqual(b, len(product.Members), 1+benchedIDs)
+				catalog := &listing{Chain: must(NewChain(ChainOptions{Locations: []string{c[1]}}))}
+				if _, err := source.Stamp(b.Context(), deploy.StampOptions{Catalog: catalog}); !errors.Is(err, errResolved) {
+					b.Fatal(err)
+				}
+				wantEqual(b, catalog.ids, benchedIDs)
 			}
 		})
+	}
+}
+
+// BenchmarkPublish adds a package to a folder of 10,000, index included.
+func BenchmarkPublish(b *testing.B) {
+	folder, _ := largeRepository(b)
+	for patch := 0; b.Loop(); patch++ {
+		publish(b, NewFolder(folder.root), recipe{id: "app", version: fmt.Sprint("1.0.", patch)}.build(b))
 	}
 }

@@ -124,9 +124,13 @@ func (c cache) check(digest deploy.Digest) error {
 }
 
 func (c cache) manifest(digest deploy.Digest) (*deploy.Manifest, error) {
-	manifest, err := readManifestIn(c.path(digest))
+	content, err := readMetainfo(c.path(digest))
 	if err != nil {
 		return nil, err
+	}
+	manifest, err := deploy.ReadManifest(content)
+	if err != nil {
+		return nil, problem.Within(c.path(digest), err)
 	}
 	return manifest, checkManifest(c.path(digest), manifest, manifest.Ref, digest)
 }
@@ -143,7 +147,7 @@ func (c cache) download(ctx context.Context, from Repository, ref deploy.Ref, di
 			return err
 		}
 		for _, file := range manifest.Files {
-			body, err := from.OpenFile(ctx, ref, file.Name)
+			body, err := from.openFile(ctx, ref, file.Name)
 			if err != nil {
 				return err
 			}

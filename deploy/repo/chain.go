@@ -21,26 +21,35 @@ type Chain struct {
 	output       *Folder
 	repositories []Repository
 	cache        cache
+	repair       bool
 
 	mutex    sync.Mutex
 	warnings []string
 	// silent holds the repositories that are no longer asked for news.
 	silent map[Repository]bool
-	// repair lets a damaged cached copy be downloaded again.
-	repair bool
 }
 
 var _ deploy.Catalog = (*Chain)(nil)
 
-// NewChain contacts nobody yet. The output folder may be empty text, or not exist.
-// FWPKG_TOKEN is withheld if it could be meant for more than one host.
-func NewChain(outputFolder string, locations []string) (*Chain, error) {
-	c := &Chain{cache: userCache(), silent: map[Repository]bool{}}
-	if outputFolder != "" {
-		c.output = NewFolder(outputFolder)
+// ChainOptions say where a [Chain] looks.
+type ChainOptions struct {
+	// OutputFolder, if given, is searched first. It need not exist.
+	OutputFolder string
+	// Locations are as for [Open].
+	Locations []string
+	// RepairCache replaces a damaged cached package, with a warning, rather than refuse it.
+	RepairCache bool
+}
+
+// NewChain contacts nobody yet. FWPKG_TOKEN is withheld if it could be meant
+// for more than one host.
+func NewChain(options ChainOptions) (*Chain, error) {
+	c := &Chain{cache: userCache(), repair: options.RepairCache, silent: map[Repository]bool{}}
+	if options.OutputFolder != "" {
+		c.output = NewFolder(options.OutputFolder)
 		c.repositories = append(c.repositories, c.output)
 	}
-	for _, location := range locations {
+	for _, location := range options.Locations {
 		repository, err := Open(location)
 		if err != nil {
 			return nil, err
@@ -133,10 +142,11 @@ func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, 
 	return merged, nil
 }
 
-// OrCached is the chain for finding a package that a person names. Where a
-// repository is out of reach, or none is given, what was fetched earlier stands
-// in, with a warning.
-func (c *Chain) OrCached() deploy.Catalog { return orCached{c} }
+// Find is [deploy.Find] for a package that a person names. Where a repository is
+// out of reach, or none is given, what was fetched earlier stands in, with a warning.
+func (c *Chain) Find(ctx context.Context, wanted deploy.Dependency) (deploy.Entry, error) {
+	return deploy.Find(ctx, orCached{c}, wanted)
+}
 
 type orCached struct{ *Chain }
 

@@ -77,7 +77,7 @@ func TestDamagedCacheIsRefusedByNameUntilRepaired(t *testing.T) {
 			wantProblem(t, err, refused, name, "fwpkg fetch")
 		}
 		repairer := later(chain, url)
-		repairer.RepairCache()
+		repairer.repair = true
 		must(find(t, repairer, "product", ""))
 		wantText(t, repairer.Warnings()[0], name)
 		must(find(t, later(chain), "product", ""))
@@ -106,15 +106,15 @@ func TestDeprecationAnywhereCounts(t *testing.T) {
 	publish(t, output, recipe{id: "app"}.build(t))
 	newer := recipe{id: "app", version: "1.1.0"}.build(t)
 	publish(t, output, newer)
-	must(shared.Publish(t.Context(), newer, PublishOptions{Status: deploy.Deprecated}))
-	chain := must(NewChain(output.root, []string{shared.root}))
+	must(shared.publish(t.Context(), newer, PublishOptions{Status: deploy.Deprecated}))
+	chain := must(NewChain(ChainOptions{OutputFolder: output.root, Locations: []string{shared.root}}))
 	wantEqual(t, must(deploy.Find(t.Context(), chain, deploy.Dependency{ID: "app", Version: "^1"})).Version, "1.0.0")
 	wantEqual(t, must(chain.Status(t.Context(), newer.Ref(), must(newer.Digest()))), deploy.Deprecated)
 }
 
 func TestOutputFolderNeedNotExist(t *testing.T) {
 	t.Parallel()
-	chain := must(NewChain(filepath.Join(t.TempDir(), "dist"), nil))
+	chain := must(NewChain(ChainOptions{OutputFolder: filepath.Join(t.TempDir(), "dist")}))
 	wantEqual(t, len(must(chain.Entries(t.Context(), "app"))), 0)
 }
 

@@ -86,9 +86,9 @@ func absent(t *testing.T, p place) {
 		wantEqual(t, errors.Is(err, fs.ErrNotExist), true)
 		wantProblem(t, p.writer().SetStatus(t.Context(), ref, deploy.Testing), badInput, ref.String())
 	}
-	_, err := p.reader().OpenFile(t.Context(), present, "other.hex")
+	_, err := p.reader().openFile(t.Context(), present, "other.hex")
 	wantEqual(t, errors.Is(err, fs.ErrNotExist), true)
-	if _, err := p.reader().OpenFile(t.Context(), present, "../../../"+indexName); err == nil {
+	if _, err := p.reader().openFile(t.Context(), present, "../../../"+indexName); err == nil {
 		t.Error("a name with .. left the package")
 	}
 }
@@ -102,7 +102,7 @@ func immutability(t *testing.T, p place) {
 		"other content": {id: "app", version: "1.0.0-RC"},
 		"app@1.0.0-rc":  {id: "app", version: "1.0.0-rc", variant: "Release"},
 	} {
-		_, err := p.writer().Publish(t.Context(), other.build(t), PublishOptions{})
+		_, err := p.writer().publish(t.Context(), other.build(t), PublishOptions{})
 		wantProblem(t, err, refused, word)
 	}
 	entries := must(p.reader().List(t.Context()))
@@ -148,7 +148,7 @@ func statusChanges(t *testing.T, p place) {
 			wantEqual(t, entry.Digest, must(pkg.Digest()))
 		}
 	}
-	must(p.writer().Publish(t.Context(), pkg, PublishOptions{Status: deploy.Testing}))
+	must(p.writer().publish(t.Context(), pkg, PublishOptions{Status: deploy.Testing}))
 	expect(deploy.Testing)
 	for _, status := range []deploy.Status{deploy.Development, deploy.Stable, deploy.Deprecated} {
 		check(p.writer().SetStatus(t.Context(), pkg.Ref(), status))
@@ -174,7 +174,7 @@ func signatures(t *testing.T, p place) {
 		{second, first, false, Unchanged, 1},
 		{second, second, true, Signed, 0},
 	} {
-		receipt := must(p.writer().Publish(t.Context(), step.offered, PublishOptions{ReplaceSignature: step.replace}))
+		receipt := must(p.writer().publish(t.Context(), step.offered, PublishOptions{ReplaceSignature: step.replace}))
 		wantEqual(t, receipt.Outcome, step.outcome)
 		wantEqual(t, len(receipt.Warnings), step.warnings)
 		wantEqual(t, string(must(readSignature(t.Context(), p.reader(), pkg.Ref()))), string(step.stored.Signature()))
@@ -187,7 +187,7 @@ func race(t *testing.T, p place, packages []*deploy.Package) (accepted []*deploy
 	errs := make([]error, len(packages))
 	var publishers sync.WaitGroup
 	for i, pkg := range packages {
-		publishers.Go(func() { _, errs[i] = p.writer().Publish(t.Context(), pkg, PublishOptions{}) })
+		publishers.Go(func() { _, errs[i] = p.writer().publish(t.Context(), pkg, PublishOptions{}) })
 	}
 	publishers.Wait()
 	for i, err := range errs {

@@ -6,19 +6,8 @@ import (
 	"github.com/fwpkg/fwpkg/deploy"
 )
 
-// RepairCache makes the chain download a damaged cached package again, with a
-// warning, where it would refuse it.
-func (c *Chain) RepairCache() {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	c.repair = true
-}
-
 func (c *Chain) needsRepair(digest deploy.Digest) bool {
-	c.mutex.Lock()
-	repair := c.repair
-	c.mutex.Unlock()
-	if !repair || !c.cache.has(digest) {
+	if !c.repair || !c.cache.has(digest) {
 		return false
 	}
 	damage := c.cache.check(digest)

@@ -7,11 +7,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
-
-	"golang.org/x/sync/errgroup"
+	"sync"
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -26,15 +24,19 @@ const statusSuffix = "_status"
 const maxStatusFile = 256
 
 // Folder is a repository on a disk or a network share, with each package in
-// <id>/<version>/<variant>. It answers from the packages themselves: its index
-// is written for web servers and never read here, so copying or deleting
-// packages by hand is safe.
-type Folder struct{ root string }
+// <id>/<version>/<variant>. It answers from the packages themselves, and its
+// index only spares parsing them, so copying or deleting packages by hand is safe.
+type Folder struct {
+	root string
+
+	memoOnce sync.Once
+	memo     memo
+}
 
 var _ Repository = (*Folder)(nil)
 
 // NewFolder returns the repository in a folder, which the first package creates.
-func NewFolder(path string) *Folder { return &Folder{filepath.Clean(path)} }
+func NewFolder(path string) *Folder { return &Folder{root: filepath.Clean(path)} }
 
 // Location is the folder's path.
 func (f *Folder) Location() string { return f.root }
@@ -66,8 +68,7 @@ func (f *Folder) Lookup(_ context.Context, ref deploy.Ref) (Entry, error) {
 	return describe(manifest, status), err
 }
 
-// OpenFile implements [Repository].
-func (f *Folder) OpenFile(_ context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
+func (f *Folder) openFile(_ context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
 	place, _, err := f.find(ref)
 	if err != nil {
 		return nil, err
@@ -115,118 +116,27 @@ func (f *Folder) namesake(ref deploy.Ref) (deploy.Ref, bool) {
 	return deploy.Ref{}, false
 }
 
-// manifestAt reads the metainfo.json in the folder of that name, which must be its own.
+// manifestAt reads the metainfo.json in the folder of that name.
 func (f *Folder) manifestAt(place deploy.Ref) (*deploy.Manifest, error) {
-	manifest, err := readManifestIn(f.Path(place))
+	content, err := readMetainfo(f.Path(place))
+	if err != nil {
+		return nil, err
+	}
+	return f.parseManifest(place, content)
+}
+
+// parseManifest refuses a package that is in the folder of another name.
+func (f *Folder) parseManifest(place deploy.Ref, content []byte) (*deploy.Manifest, error) {
+	manifest, err := deploy.ReadManifest(content)
 	if err == nil && !strings.EqualFold(manifest.Path(), place.Path()) {
 		return nil, problem.Refused("misplaced-package", "%s holds %s", f.Path(place), manifest.Ref).
 			WithHint("move it to %s; renaming a folder does not rename a package", f.Path(manifest.Ref))
 	}
-	return manifest, err
+	return manifest, problem.Within(f.Path(place), err)
 }
 
-func readManifestIn(folder string) (*deploy.Manifest, error) {
-	content, err := readSmallFile(filepath.Join(folder, deploy.MetainfoName), deploy.MaxMetainfoSize)
-	if err != nil {
-		return nil, err
-	}
-	manifest, err := deploy.ReadManifest(content)
-	return manifest, problem.Within(folder, err)
-}
-
-// scan reads the packages of the ids wanted.
-func (f *Folder) scan(ctx context.Context, wanted func(id string) bool) ([]Entry, error) {
-	ids, err := subfolders(f.root)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, problem.BadInput("repository-not-found", "%w", absence("there is no repository at "+f.root)).
-			WithHint("check the path, and that a network share is mounted")
-	}
-	if err != nil {
-		return nil, err
-	}
-	type release struct {
-		id, version string
-		entries     []Entry
-		err         error
-	}
-	var releases []*release
-	var readers errgroup.Group
-	readers.SetLimit(runtime.GOMAXPROCS(0))
-	for _, id := range ids {
-		if !wanted(id) {
-			continue
-		}
-		versions, err := subfolders(filepath.Join(f.root, id))
-		releases = append(releases, &release{err: err})
-		for _, version := range versions {
-			r := &release{id: id, version: version}
-			releases = append(releases, r)
-			readers.Go(func() error {
-				if ctx.Err() == nil {
-					r.entries, r.err = f.scanVersion(r.id, r.version)
-				}
-				return ctx.Err()
-			})
-		}
-	}
-	if err := readers.Wait(); err != nil {
-		return nil, err
-	}
-	var entries []Entry
-	var damage []error
-	for _, r := range releases {
-		entries, damage = append(entries, r.entries...), append(damage, r.err)
-	}
-	sortEntries(entries)
-	return entries, errors.Join(damage...)
-}
-
-// scanVersion passes over folders that are not packages, and reports those that are damaged.
-func (f *Folder) scanVersion(id, version string) ([]Entry, error) {
-	if isName := (deploy.Ref{ID: id, Version: version, Variant: "any"}).Check() == nil; !isName {
-		return nil, nil
-	}
-	variants, err := subfolders(filepath.Join(f.root, id, version))
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	var entries []Entry
-	for _, variant := range variants {
-		place := deploy.Ref{ID: id, Version: version, Variant: variant}
-		if place.Check() != nil {
-			continue
-		}
-		manifest, damage := f.manifestAt(place)
-		if errors.Is(damage, fs.ErrNotExist) {
-			continue
-		}
-		var status deploy.Status
-		if damage == nil {
-			status, damage = readStatus(f.Path(place) + statusSuffix)
-		}
-		if damage == nil {
-			entries = append(entries, describe(manifest, status))
-		}
-		err = errors.Join(err, damage)
-	}
-	return entries, err
-}
-
-// subfolders lists the folders in one, links to folders included.
-func subfolders(path string) ([]string, error) {
-	children, err := os.ReadDir(path)
-	var names []string
-	for _, child := range children {
-		isFolder := child.IsDir()
-		if child.Type()&(fs.ModeSymlink|fs.ModeIrregular) != 0 { // a Windows junction is irregular
-			target, err := os.Stat(filepath.Join(path, child.Name()))
-			isFolder = err == nil && target.IsDir()
-		}
-		if isFolder {
-			names = append(names, child.Name())
-		}
-	}
-	return names, err
+func readMetainfo(folder string) ([]byte, error) {
+	return readSmallFile(filepath.Join(folder, deploy.MetainfoName), deploy.MaxMetainfoSize)
 }
 
 // readStatus reads a status file. Where there is none, the package is stable.

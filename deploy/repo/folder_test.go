@@ -1,6 +1,7 @@
 package repo
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"maps"
@@ -42,7 +43,7 @@ func TestDamagedPackageIsNotCalledUnchanged(t *testing.T) {
 	sound := snapshot(folder.root)
 	for _, name := range packageFiles {
 		damage(filepath.Join(path, name))
-		_, err := folder.Publish(t.Context(), pkg, PublishOptions{})
+		_, err := folder.publish(t.Context(), pkg, PublishOptions{})
 		wantProblem(t, err, refused, name)
 		must(folder.Put(t.Context(), pkg, true))
 		wantUntouched(t, folder.root, sound)
@@ -85,6 +86,40 @@ func TestIndexNeverHidesOrInvents(t *testing.T) {
 	wantList(t, names(must(decodeIndex("", must(os.ReadFile(index))))), "app/1.0.0/debug", "app/1.0.0/release")
 }
 
+func TestIndexSparesParsingAndNothingElse(t *testing.T) {
+	t.Parallel()
+	folder := NewFolder(t.TempDir())
+	receipt := publish(t, folder, recipe{id: "app"}.build(t))
+	index := filepath.Join(folder.root, indexName)
+	listed := func() Entry { return must(NewFolder(folder.root).List(t.Context()))[0] }
+
+	// The control: a line is used, though not its status.
+	marked := receipt.Entry
+	marked.Description, marked.Status = "from the index", deploy.Deprecated
+	write(index, must(encodeIndex([]Entry{marked})))
+	wantEqual(t, listed().Description, marked.Description)
+	wantEqual(t, listed().Status, deploy.Stable)
+
+	write(index, bytes.Replace(must(os.ReadFile(index)), []byte("from"), []byte("FROM"), 1))
+	wantEqual(t, listed().Description, receipt.Description)
+
+	write(index, must(encodeIndex([]Entry{marked})))
+	swapped := publish(t, NewFolder(t.TempDir()), recipe{id: "app", value: 1}.build(t))
+	check(os.RemoveAll(receipt.Path))
+	check(os.CopyFS(receipt.Path, os.DirFS(swapped.Path)))
+	wantEqual(t, listed().Digest, swapped.Digest)
+}
+
+func TestIndexHasWhatAFailedPublishStored(t *testing.T) {
+	t.Parallel()
+	_, product := release(t, nil)
+	folder := NewFolder(t.TempDir())
+	write(filepath.Join(folder.Path(product.Root.Ref()), "stray"), nil)
+	_, err := Publish(t.Context(), folder, product, PublishOptions{})
+	wantProblem(t, err, refused, "incomplete")
+	wantList(t, names(must(decodeIndex("", must(os.ReadFile(filepath.Join(folder.root, indexName)))))), "boot/1.0.0/release")
+}
+
 func TestDamageIsReportedButBlocksNoOtherPackage(t *testing.T) {
 	t.Parallel()
 	for word, spoil := range map[string]func(path string){
@@ -121,7 +156,7 @@ func TestWaitingForTheLockCanBeInterrupted(t *testing.T) {
 	defer holder.end()
 	ctx, cancel := context.WithTimeout(t.Context(), 4*lockPoll)
 	defer cancel()
-	_, err := folder.Publish(ctx, recipe{id: "app"}.build(t), PublishOptions{})
+	_, err := folder.publish(ctx, recipe{id: "app"}.build(t), PublishOptions{})
 	wantEqual(t, errors.Is(err, context.DeadlineExceeded), true)
 	wantList(t, must(subfolders(folder.root)), stagingName)
 }
@@ -143,6 +178,10 @@ func TestLocations(t *testing.T) {
 		"https://user:secret@example.com/fw/?sig=secret": "https://example.com/fw",
 		"https://example.com/fw/" + indexName:            "https://example.com/fw",
 		"oci://example.com/team/fw/":                     "oci://example.com/team/fw",
+		"./example.com/fw":                               filepath.FromSlash("example.com/fw"),
+		"out.new":                                        "out.new",
+		"v1.2/fw":                                        filepath.FromSlash("v1.2/fw"),
+		"C:/fw":                                          filepath.FromSlash("C:/fw"),
 		"releases/":                                      "releases",
 	} {
 		wantEqual(t, must(Open(location)).Location(), want)
@@ -150,6 +189,8 @@ func TestLocations(t *testing.T) {
 	for location, word := range map[string]string{
 		"": "empty", "ftp://example.com": "ftp://", "https://": "host", "oci://example.com": "oci://host/path",
 		"oci://example.com/Team": "lower case", "oci://example.com/fw:latest": "no tag", "oci://a:b@example.com/fw": "docker login",
+		"example.com/team/fw": "oci://", "localhost:5000/fw": "oci://", "127.0.0.1/fw": "oci://", "oci:/example.com/fw": "oci://",
+		"file:///srv/fw": "without file://",
 	} {
 		_, err := Open(location)
 		wantProblem(t, err, badInput, word)

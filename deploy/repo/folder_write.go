@@ -20,15 +20,15 @@ type storing struct {
 	hasty   bool
 }
 
-// Publish implements [Repository]. The package is on the disk when it returns.
-func (f *Folder) Publish(ctx context.Context, pkg *deploy.Package, options PublishOptions) (Receipt, error) {
+// publish returns once the package is on the disk.
+func (f *Folder) publish(ctx context.Context, pkg *deploy.Package, options PublishOptions) (Receipt, error) {
 	if err := options.check(); err != nil {
 		return Receipt{}, err
 	}
 	return f.store(ctx, pkg, storing{PublishOptions: options})
 }
 
-// Put is Publish for a build's own output folder. With replace, a package of the
+// Put stores one package in a build's own output folder. With replace, one of the
 // same name makes way. Like a compiler, it does not wait for the disk: what a
 // power cut damages fails its hashes.
 func (f *Folder) Put(ctx context.Context, pkg *deploy.Package, replace bool) (Receipt, error) {
@@ -52,8 +52,8 @@ func (f *Folder) store(ctx context.Context, pkg *deploy.Package, how storing) (R
 		return Receipt{}, f.cannotWrite(pkg.Ref(), err)
 	}
 	receipt, err := f.admit(stage, manifest, pkg.Signature(), how)
-	if err != nil {
-		return Receipt{}, err
+	if err != nil || how.moreFollow {
+		return receipt, err
 	}
 	warnings, err := f.writeIndex(ctx, stage)
 	receipt.Warnings = append(receipt.Warnings, warnings...)
@@ -166,11 +166,21 @@ func writeStatus(stage *staging, path string, status deploy.Status) error {
 	return nil
 }
 
+// tryReindex is for after a failure, which is the thing to report. Repeating
+// the command mends the index too.
+func (f *Folder) tryReindex(ctx context.Context) {
+	if stage, err := beginStaging(ctx, f.root); err == nil {
+		defer stage.end()
+		_, _ = f.writeIndex(ctx, stage)
+	}
+}
+
 // writeIndex builds the index anew from the packages, which also mends a stale
 // one. A damaged package is left out with a warning, so that it blocks no other.
 func (f *Folder) writeIndex(ctx context.Context, stage *staging) (warnings []string, err error) {
 	// The change is made, so an interruption must not leave the index behind it.
-	entries, damage := f.List(context.WithoutCancel(ctx))
+	// A new Folder has the latest index as its memo.
+	entries, damage := NewFolder(f.root).List(context.WithoutCancel(ctx))
 	for _, one := range problem.List(damage) {
 		warnings = append(warnings, "left out of the index: "+one.Error())
 	}

@@ -94,7 +94,7 @@ func release(t testing.TB, key *SecretKey) (*Folder, *deploy.Product) {
 
 func publish(t testing.TB, to Repository, pkg *deploy.Package) Receipt {
 	t.Helper()
-	receipt, err := to.Publish(t.Context(), pkg, PublishOptions{})
+	receipt, err := to.publish(t.Context(), pkg, PublishOptions{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -104,14 +104,14 @@ func publish(t testing.TB, to Repository, pkg *deploy.Package) Receipt {
 // newChain has a cache of its own.
 func newChain(t testing.TB, locations ...string) *Chain {
 	t.Helper()
-	chain := must(NewChain("", locations))
+	chain := must(NewChain(ChainOptions{Locations: locations}))
 	chain.cache = cache{t.TempDir()}
 	return chain
 }
 
 // later is the chain of a later run, which has only the cache in common.
 func later(earlier *Chain, locations ...string) *Chain {
-	chain := must(NewChain("", locations))
+	chain := must(NewChain(ChainOptions{Locations: locations}))
 	chain.cache = earlier.cache
 	return chain
 }
@@ -119,7 +119,7 @@ func later(earlier *Chain, locations ...string) *Chain {
 // find loads a product as the command line does for id@range.
 func find(t testing.TB, chain *Chain, id, versions string) (*deploy.Product, error) {
 	t.Helper()
-	entry, err := deploy.Find(t.Context(), chain.OrCached(), deploy.Dependency{ID: id, Version: versions})
+	entry, err := chain.Find(t.Context(), deploy.Dependency{ID: id, Version: versions})
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package repo
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -23,7 +24,7 @@ const (
 
 // encodeIndex gives each package a line, so that a release is one line of a diff.
 func encodeIndex(entries []Entry) ([]byte, error) {
-	index := fmt.Appendf(nil, `{"index_version":%d,"packages":[`, indexVersion)
+	index := indexBeginning()
 	for i, entry := range entries {
 		line, err := json.Marshal(entry)
 		if err != nil {
@@ -34,7 +35,17 @@ func encodeIndex(entries []Entry) ([]byte, error) {
 		}
 		index = append(append(index, '\n'), line...)
 	}
-	return append(index, "\n]}\n"...), nil
+	index = append(index, '\n')
+	return append(index, indexEnding(index)...), nil
+}
+
+func indexBeginning() []byte {
+	return fmt.Appendf(nil, `{"index_version":%d,"packages":[`, indexVersion)
+}
+
+// indexEnding is the last line, whose hash of all the others shows that nobody has edited them.
+func indexEnding(body []byte) []byte {
+	return fmt.Appendf(nil, "],\"index_sha256\":\"%x\"}\n", sha256.Sum256(body))
 }
 
 // decodeIndex ignores keys that it does not know, which a later release may add.

@@ -20,6 +20,9 @@ type PublishOptions struct {
 	// ReplaceSignature lets the package's signature replace a different one.
 	// A signature that is missing from the repository is always added.
 	ReplaceSignature bool
+
+	// moreFollow lets a folder put off its index until a product's last package.
+	moreFollow bool
 }
 
 func (o PublishOptions) check() error {
@@ -59,7 +62,9 @@ type Receipt struct {
 }
 
 // Publish stores a product, its root last, so that whoever finds a deployment
-// finds all that it locks. The options are for the root; a dependency keeps the
+// finds all that it locks. Each package appears whole or not at all. The same
+// content again succeeds; other content under the same name, letter case
+// ignored, is refused. The options are for the root; a dependency keeps the
 // status that it came with. After an error, the receipts tell what was stored.
 func Publish(ctx context.Context, to Repository, product *deploy.Product, options PublishOptions) ([]Receipt, error) {
 	packages := slices.Clone(product.Packages())
@@ -75,15 +80,18 @@ func Publish(ctx context.Context, to Repository, product *deploy.Product, option
 	}
 	var receipts []Receipt
 	for _, pkg := range packages {
-		own := PublishOptions{Status: statuses[pkg.Ref()]}
+		own := PublishOptions{Status: statuses[pkg.Ref()], moreFollow: pkg != product.Root}
 		if pkg == product.Root {
 			own.ReplaceSignature = options.ReplaceSignature
 			if options.Status != "" {
 				own.Status = options.Status
 			}
 		}
-		receipt, err := to.Publish(ctx, pkg, own)
+		receipt, err := to.publish(ctx, pkg, own)
 		if err != nil {
+			if folder, isFolder := to.(*Folder); isFolder && len(receipts) > 0 {
+				folder.tryReindex(ctx)
+			}
 			return receipts, err
 		}
 		if pkg == product.Root && options.Status != "" && receipt.Status != options.Status {

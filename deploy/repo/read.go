@@ -31,7 +31,7 @@ func readAtMost(r io.Reader, limit int64, name string) ([]byte, error) {
 }
 
 func readSmall(ctx context.Context, from Repository, ref deploy.Ref, name string, limit int64) ([]byte, error) {
-	file, err := from.OpenFile(ctx, ref, name)
+	file, err := from.openFile(ctx, ref, name)
 	if err != nil {
 		return nil, err
 	}

@@ -203,7 +203,7 @@ func (r *registry) manifestAt(ctx context.Context, tag string) (manifest ocispec
 	return manifest, nil
 }
 
-func (r *registry) OpenFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
+func (r *registry) openFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
 	found, err := r.find(ctx, ref)
 	if err != nil {
 		return nil, err

@@ -53,7 +53,7 @@ func TestRegistryUsesDockersCredentials(t *testing.T) {
 	_, err := must(Open(location)).List(t.Context())
 	wantProblem(t, err, failed, "docker login "+host)
 	login("wrong")
-	_, err = must(Open(location)).Publish(t.Context(), pkg, PublishOptions{})
+	_, err = must(Open(location)).publish(t.Context(), pkg, PublishOptions{})
 	wantProblem(t, err, failed, "docker login "+host)
 	write(config, []byte("{"))
 	_, err = must(Open(location)).List(t.Context())
@@ -93,7 +93,7 @@ func TestPublisherThatDiedKeepsItsClaim(t *testing.T) {
 	newer := recipe{id: "app", version: "2.0.0"}.build(t)
 	rival := claimPrefix(newer.Ref()) + strings.Repeat("0", 64)
 	check(r.writeNote(t.Context(), rival, nil))
-	_, err := r.Publish(t.Context(), newer, PublishOptions{})
+	_, err := r.publish(t.Context(), newer, PublishOptions{})
 	wantProblem(t, err, refused, rival)
 	wantList(t, names(must(r.List(t.Context()))), "app/1.0.0/release")
 }

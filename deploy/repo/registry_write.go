@@ -21,7 +21,7 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
-func (r *registry) Publish(ctx context.Context, pkg *deploy.Package, options PublishOptions) (Receipt, error) {
+func (r *registry) publish(ctx context.Context, pkg *deploy.Package, options PublishOptions) (Receipt, error) {
 	if err := options.check(); err != nil {
 		return Receipt{}, err
 	}

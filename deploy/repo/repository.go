@@ -6,6 +6,8 @@ import (
 	"io"
 	"io/fs"
 	"net/url"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -16,7 +18,8 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/suggest"
 )
 
-// Repository is a place that holds packages. It is safe for concurrent use.
+// Repository is a place that holds packages. [Publish] puts them in, and a
+// [Chain] takes them out and checks them. It is safe for concurrent use.
 // What is not there is reported by an error that matches [fs.ErrNotExist].
 type Repository interface {
 	// Location names the repository, without any secret.
@@ -28,14 +31,15 @@ type Repository interface {
 	Entries(ctx context.Context, id string) ([]Entry, error)
 	// Lookup describes one package.
 	Lookup(ctx context.Context, ref deploy.Ref) (Entry, error)
-	// OpenFile reads a file of a package, its metainfo.json or its signature.
-	// The content is unchecked.
-	OpenFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error)
-	// Publish adds a package, whole or not at all. The same content again
-	// succeeds; other content under the same name, letter case ignored, is refused.
-	Publish(ctx context.Context, pkg *deploy.Package, options PublishOptions) (Receipt, error)
 	// SetStatus changes a package's status, which its digest does not cover.
 	SetStatus(ctx context.Context, ref deploy.Ref, status deploy.Status) error
+
+	// openFile reads a file of a package, its metainfo.json or its signature.
+	// The content is unchecked.
+	openFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error)
+	// publish adds a package, whole or not at all. The same content again
+	// succeeds; other content under the same name, letter case ignored, is refused.
+	publish(ctx context.Context, pkg *deploy.Package, options PublishOptions) (Receipt, error)
 }
 
 // Entry is a repository's description of one package. Its Status is never empty.
@@ -56,9 +60,12 @@ func Open(location string) (Repository, error) {
 		return nil, badLocation("a repository's location is empty")
 	}
 	if !isURL {
-		return NewFolder(location), nil
+		return openFolder(location)
 	}
 	address, err := url.Parse(location)
+	if scheme == "file" {
+		return nil, badLocation("a folder is named by its path, without file://")
+	}
 	if err != nil || address.Host == "" {
 		// The text is not repeated, as it may hold a password.
 		return nil, badLocation("the %s:// location is not a URL with a host", scheme)
@@ -70,6 +77,18 @@ func Open(location string) (Repository, error) {
 		return newRegistry(address)
 	}
 	return nil, badLocation("%s:// is not a kind of repository", scheme)
+}
+
+// openFolder refuses ghcr.io/team/firmware, where a release would otherwise be
+// published to a new folder of that name and go no further.
+func openFolder(path string) (Repository, error) {
+	const hostOrScheme = `(?i)^(localhost|[a-z0-9.-]+\.[a-z]{2,}|[a-z0-9.-]{2,}:\d*|\d+(\.\d+){3})$`
+	first, rest, _ := strings.Cut(path, "/")
+	if _, err := os.Stat(first); err != nil && rest != "" && regexp.MustCompile(hostOrScheme).MatchString(first) {
+		return nil, problem.BadInput("bad-repository", "%s looks like an address, and there is no folder %s", path, first).
+			WithHint("start it with oci:// or https://, or with ./ if a folder is meant")
+	}
+	return NewFolder(path), nil
 }
 
 func badLocation(format string, args ...any) error {

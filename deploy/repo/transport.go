@@ -21,8 +21,9 @@ const maxRedirects = 10
 
 const (
 	// codeUnreachable marks the failures after which the cache may stand in for a server.
-	codeUnreachable = "repository-unreachable"
-	codeDenied      = "access-denied"
+	codeUnreachable  = "repository-unreachable"
+	codeDenied       = "access-denied"
+	codeNoRepository = "repository-not-found"
 )
 
 func unreachable(what string, cause error) error {

@@ -88,7 +88,7 @@ func (w *webFolder) loadIndex(ctx context.Context) error {
 	}
 	body, err := w.get(ctx, indexName)
 	if errors.Is(err, fs.ErrNotExist) {
-		return problem.Failed("repository-not-found", "there is no repository at %s: the server has no %s there", w.Location(), indexName).
+		return problem.Failed(codeNoRepository, "there is no repository at %s: the server has no %s there", w.Location(), indexName).
 			WithHint("give the URL of the folder that fwpkg published to; a private one may need %s", w.ownTokenVariable())
 	}
 	if err != nil {
@@ -113,7 +113,7 @@ func (w *webFolder) loadIndex(ctx context.Context) error {
 	return nil
 }
 
-func (w *webFolder) OpenFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
+func (w *webFolder) openFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {
 	if err := ref.Check(); err != nil {
 		return nil, err
 	}
@@ -170,7 +170,7 @@ func (w *webFolder) denied(name string, code int) error {
 	return refusal.WithHint("put a bearer token in %s, or in %s if this is the only server", w.ownTokenVariable(), tokenVariable)
 }
 
-func (w *webFolder) Publish(context.Context, *deploy.Package, PublishOptions) (Receipt, error) {
+func (w *webFolder) publish(context.Context, *deploy.Package, PublishOptions) (Receipt, error) {
 	return Receipt{}, w.readOnly()
 }
 

@@ -33,11 +33,7 @@ func (l *Loader) loadProduct(ctx context.Context, named argument) (loaded *Opera
 
 // Chain searches an output folder and then the repositories.
 func (l *Loader) Chain(outputFolder string) (*repo.Chain, error) {
-	chain, err := repo.NewChain(outputFolder, l.Repos)
-	if err == nil && l.RepairCache {
-		chain.RepairCache()
-	}
-	return chain, err
+	return repo.NewChain(repo.ChainOptions{OutputFolder: outputFolder, Locations: l.Repos, RepairCache: l.RepairCache})
 }
 
 func (l *Loader) stampSource(ctx context.Context, path string, into *Operand) (err error) {
@@ -86,14 +82,13 @@ func (l *Loader) lookUp(ctx context.Context, wanted deploy.Dependency, into *Ope
 	if into.Chain, err = l.Chain(OutputFolder); err != nil {
 		return err
 	}
-	catalog := into.Chain.OrCached()
 	wanted.Version = cmp.Or(wanted.Version, l.Stamp.Version)
 	wanted.Variant = l.Stamp.Variant
-	entry, err := deploy.Find(ctx, catalog, wanted)
+	entry, err := into.Chain.Find(ctx, wanted)
 	if err != nil {
 		return err
 	}
-	root, status, err := catalog.Open(ctx, entry.Ref, entry.Digest)
+	root, status, err := into.Chain.Open(ctx, entry.Ref, entry.Digest)
 	if err != nil {
 		return err
 	}

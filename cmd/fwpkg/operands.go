@@ -97,3 +97,10 @@ func (c *call) pairs(flag string) (map[string]string, error) {
 	}
 	return pairs, nil
 }
+
+// isSameFile reports that an output would overwrite an input, however they are spelt.
+func isSameFile(output, input string) bool {
+	a, errA := os.Stat(output)
+	b, errB := os.Stat(input)
+	return errA == nil && errB == nil && os.SameFile(a, b)
+}

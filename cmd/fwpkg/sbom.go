@@ -27,6 +27,10 @@ source baselines, as CycloneDX 1.6 JSON. The same package gives the same bytes.`
 }
 
 func runSBOM(ctx context.Context, call *call) (result, error) {
+	path := call.String("output")
+	if isSameFile(path, call.Args().First()) {
+		return nil, usageError("%s is the package itself", path).WithHint("write to another name, such as product.cdx.json")
+	}
 	loaded, err := call.release(ctx)
 	if err != nil {
 		return nil, err
@@ -36,7 +40,6 @@ func runSBOM(ctx context.Context, call *call) (result, error) {
 		return nil, err
 	}
 	document := sbomDocument(printable.JSON(string(encoded)))
-	path := call.String("output")
 	if path == "" || path == "-" {
 		return document, nil
 	}

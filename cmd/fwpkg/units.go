@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -101,8 +100,7 @@ func runUnits(ctx context.Context, call *call) (result, error) {
 
 func (c *call) exportUnits(ctx context.Context, records *ledger.Ledger, filter ledger.Filter) error {
 	path := c.String("output")
-	output, _ := os.Stat(path)
-	if source, err := os.Stat(records.Name()); err == nil && output != nil && os.SameFile(source, output) {
+	if isSameFile(path, records.Name()) {
 		return usageError("%s is the ledger itself", path).WithHint("export to another name, such as units.csv")
 	}
 	if strings.HasSuffix(strings.ToLower(path), ".json") {

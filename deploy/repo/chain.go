@@ -10,7 +10,6 @@ import (
 	"sync"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
 // Chain looks packages up in an output folder and then in each of several
@@ -142,38 +141,3 @@ func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, 
 	return merged, nil
 }
 
-// Find is [deploy.Find] for a package that a person names. Where a repository is
-// out of reach, or none is given, what was fetched earlier stands in, with a warning.
-func (c *Chain) Find(ctx context.Context, wanted deploy.Dependency) (deploy.Entry, error) {
-	return deploy.Find(ctx, orCached{c}, wanted)
-}
-
-type orCached struct{ *Chain }
-
-func (c orCached) Entries(ctx context.Context, id string) ([]deploy.Entry, error) {
-	var offline error
-	entries, err := c.gather(ctx, id, func(repository Repository, err error) ([]Entry, error) {
-		if ctx.Err() != nil || !problem.Is(err, codeUnreachable) && !errors.Is(err, fs.ErrNotExist) {
-			return nil, err
-		}
-		offline = errors.Join(offline, err)
-		c.giveUpOn(repository, err)
-		return c.cache.entries(originOf(repository), id)
-	})
-	switch {
-	case err != nil || len(entries) > 0:
-		return entries, err
-	case offline != nil || slices.ContainsFunc(c.repositories, func(r Repository) bool { return r != c.output }):
-		return nil, offline
-	}
-	cached, err := c.cache.entries("", id)
-	for _, entry := range cached {
-		if slices.ContainsFunc(entries, func(e deploy.Entry) bool { return e.Ref == entry.Ref }) {
-			return nil, problem.BadInput("ambiguous-package", "the cache has different packages named %s", entry.Ref).
-				WithHint("name the repository that you mean with --repo")
-		}
-		entries = append(entries, entry.Entry)
-		c.warn("no repository is given, so %s is looked up among the packages fetched earlier", id)
-	}
-	return entries, err
-}

@@ -29,6 +29,8 @@ func TestFetchedProductWorksOffline(t *testing.T) {
 	_, err := later(online, server.URL).Entries(t.Context(), "boot")
 	wantProblem(t, err, failed, server.URL) // stamping must not settle for what happens to be cached
 	wantEqual(t, len(must(later(online).Entries(t.Context(), "boot"))), 0)
+	_, err = find(t, later(online, server.URL), "product", "2.0.0")
+	wantProblem(t, err, failed, server.URL) // the server may have what the cache lacks
 	_, err = find(t, later(online, server.URL+"/other"), "product", "")
 	wantProblem(t, err, failed, "/other") // nor does one repository's package pass for another's
 }

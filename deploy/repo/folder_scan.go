@@ -17,8 +17,12 @@ import (
 // scan reads the packages of the ids wanted.
 func (f *Folder) scan(ctx context.Context, wanted func(id string) bool) ([]Entry, error) {
 	ids, err := subfolders(f.root)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, problem.BadInput(codeNoRepository, "%w", absence("there is no repository at "+f.root)).
+			WithHint("check the path, and that a network share is mounted")
+	}
 	if err != nil {
-		return nil, f.cannotList(err)
+		return nil, err
 	}
 	type release struct {
 		id, version string
@@ -55,18 +59,6 @@ func (f *Folder) scan(ctx context.Context, wanted func(id string) bool) ([]Entry
 	}
 	sortEntries(entries)
 	return entries, errors.Join(damage...)
-}
-
-func (f *Folder) cannotList(cause error) error {
-	if info, err := os.Stat(f.root); err == nil && !info.IsDir() {
-		return problem.BadInput("bad-repository", "%s is a file, not a repository", f.root).
-			WithHint("name a folder; a bundle goes in the place of a PACKAGE, and fwpkg publish puts one into a folder")
-	}
-	if errors.Is(cause, fs.ErrNotExist) {
-		return problem.BadInput(codeNoRepository, "%w", absence("there is no repository at "+f.root)).
-			WithHint("check the path, and that a network share is mounted")
-	}
-	return cause
 }
 
 // scanVersion passes over folders that are not packages, and reports those that are damaged.

@@ -88,6 +88,10 @@ func openFolder(path string) (Repository, error) {
 		return nil, problem.BadInput("bad-repository", "%s looks like an address, and there is no folder %s", path, first).
 			WithHint("start it with oci:// or https://, or with ./ if a folder is meant")
 	}
+	if info, err := os.Stat(path); err == nil && !info.IsDir() {
+		return nil, problem.BadInput("bad-repository", "%s is a file, not a repository", path).
+			WithHint("name a folder; a bundle goes in the place of a PACKAGE")
+	}
 	return NewFolder(path), nil
 }
 

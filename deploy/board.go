@@ -2,10 +2,12 @@ package deploy
 
 import (
 	"bytes"
+	"fmt"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/region"
 )
 
 func isBoardFile(board string) bool { return strings.EqualFold(extensionOf(board), "json") }
@@ -23,6 +25,27 @@ func loadBoard(name string, file []byte) (*boards.Board, error) {
 
 // LoadBoard returns the board that the image is for, or nil if no package names one.
 func (c Composed) LoadBoard() (*boards.Board, error) { return loadBoard(c.Board, c.BoardFile) }
+
+// overflows warns of data that has outgrown the board's memory, so that CI hears
+// of it before the bench does. Data wholly elsewhere may be for another memory,
+// such as external flash, and is left to flashing to judge.
+func (c Composed) overflows() (warnings []string) {
+	board, _ := c.LoadBoard() // a board that does not load has been reported
+	if board == nil {
+		return nil
+	}
+	memory := board.Flash.Range()
+	if c.Memory == region.EEPROM {
+		memory = board.EEPROM.Range()
+	}
+	for _, run := range c.Image.Ranges() {
+		if run.Overlaps(memory) && run.End > memory.End {
+			warnings = append(warnings, fmt.Sprintf("the data at %s runs %s past the end of the %s of the %s",
+				run, region.FormatSize(run.End-memory.End), c.Memory, board.Name))
+		}
+	}
+	return warnings
+}
 
 // boardChoice is a board and who named it.
 type boardChoice struct {

@@ -60,11 +60,15 @@ func (s *Source) Stamp(ctx context.Context, options StampOptions) (*Product, err
 		return nil, err
 	}
 	product, err := Load(ctx, run.pkg, options.Catalog)
-	if err == nil {
-		_, err = Compose(product.Parts()...)
-	}
 	if err != nil {
 		return nil, err
+	}
+	memories, err := Compose(product.Parts()...)
+	if err != nil {
+		return nil, err
+	}
+	for _, memory := range memories {
+		run.warnings = append(run.warnings, memory.overflows()...)
 	}
 	product.Warnings, product.Notes = append(run.warnings, product.Warnings...), run.notes
 	if options.Strict && len(product.Warnings) > 0 {

@@ -84,6 +84,9 @@ func stampVariants(ctx context.Context, loader *operand.Loader, source *deploy.S
 	if len(variants) == 0 {
 		variants = []string{""}
 	}
+	if len(variants) > 1 && len(loader.Stamp.Inputs) > 0 {
+		loader.Warn("--input gives every variant the same firmware; if they are built apart, stamp each on its own")
+	}
 	options := loader.Stamp
 	options.Catalog = chain
 	var products []*deploy.Product

@@ -52,33 +52,11 @@ func StatedBoard(product *deploy.Product, target string) (*boards.Board, error) 
 	return statedBoard(parts)
 }
 
-// statedBoard is the board that the parts name, or nil. Several may be named, as
-// long as they are the same chip; the first that is specific then counts.
+// statedBoard is the board that the packages among one target's parts name, or nil.
 func statedBoard(parts []part) (*boards.Board, error) {
-	var chosen *boards.Board
-	var chosenBy string
-	for _, p := range parts {
-		board, err := boardOf(p)
-		switch {
-		case err != nil:
-			return nil, problem.Within(p.Owner, err)
-		case board == nil:
-		case chosen == nil || chosen.ChipID == 0:
-			chosen, chosenBy = board, p.Owner
-		case board.ChipID != 0 && board.ChipID != chosen.ChipID:
-			return nil, problem.Refused("board-conflict", "%s is for %s, but %s is for %s", chosenBy, chosen.Name, p.Owner, board.Name).
-				WithHint(`give each chip its own "target", or overrule both with --board`)
-		}
+	memories, err := compose(slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return p.Package == nil }))
+	if err != nil || len(memories) == 0 {
+		return nil, err
 	}
-	return chosen, nil
-}
-
-func boardOf(p part) (*boards.Board, error) {
-	switch {
-	case p.BoardFile != nil:
-		return boards.Parse(p.Board, p.BoardFile)
-	case p.Board != "":
-		return boards.Find(p.Board)
-	}
-	return nil, nil
+	return memories[0].LoadBoard()
 }

@@ -140,4 +140,3 @@ func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, 
 	}
 	return merged, nil
 }
-

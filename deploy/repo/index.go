@@ -3,11 +3,12 @@ package repo
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 
 	jsonv2 "github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
@@ -26,7 +27,7 @@ const (
 func encodeIndex(entries []Entry) ([]byte, error) {
 	index := indexBeginning()
 	for i, entry := range entries {
-		line, err := json.Marshal(entry)
+		line, err := jsonv2.Marshal(entry, jsontext.AllowInvalidUTF8(true))
 		if err != nil {
 			return nil, err
 		}
@@ -48,6 +49,26 @@ func indexEnding(body []byte) []byte {
 	return fmt.Appendf(nil, "],\"index_sha256\":\"%x\"}\n", sha256.Sum256(body))
 }
 
+// writtenLines gives the packages' lines of an index that is exactly as it was written.
+func writtenLines(index []byte) (lines string, intact bool) {
+	beginning, body := append(indexBeginning(), '\n'), len(index)-len(indexEnding(nil))
+	if body < len(beginning) || !bytes.HasPrefix(index, beginning) || !bytes.Equal(index[body:], indexEnding(index[:body])) {
+		return "", false
+	}
+	return string(index[len(beginning):body]), true
+}
+
+func decodeLines(lines string, entries []Entry) ([]Entry, error) {
+	for line := range strings.Lines(lines) {
+		entry, err := decodeLine(line)
+		if err != nil {
+			return nil, fmt.Errorf("package %d: %w", len(entries)+1, err)
+		}
+		entries = append(entries, entry)
+	}
+	return entries, nil
+}
+
 // decodeIndex ignores keys that it does not know, which a later release may add.
 func decodeIndex(name string, content []byte) ([]Entry, error) {
 	var index struct {
@@ -55,7 +76,13 @@ func decodeIndex(name string, content []byte) ([]Entry, error) {
 		Packages []Entry `json:"packages"`
 	}
 	index.Packages = make([]Entry, 0, min(bytes.Count(content, []byte("\n")), len(content)/shortestIndexLine))
-	err := jsonv2.Unmarshal(content, &index) // one pass, where encoding/json takes two
+	var err error
+	if lines, intact := writtenLines(content); intact {
+		index.Version = indexVersion
+		index.Packages, err = decodeLines(lines, index.Packages)
+	} else {
+		err = jsonv2.Unmarshal(content, &index) // one pass, where encoding/json takes two
+	}
 	switch {
 	case index.Version > indexVersion:
 		return nil, tooNew(name, index.Version, indexVersion)

@@ -1,11 +1,9 @@
 package repo
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
-
-	jsonv2 "github.com/go-json-experiment/json"
+	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
 )
@@ -13,38 +11,30 @@ import (
 // memo holds the lines of a folder's index by digest. What a digest stands for
 // never changes, so a line is true however old the index is. It says nothing of
 // which packages exist, or of their status.
-type memo map[deploy.Digest][]byte
+type memo map[deploy.Digest]string
 
 // readMemo is empty unless the index is exactly as it was written.
 func readMemo(path string) memo {
-	if index, err := readSmallFile(path, maxIndexSize); err == nil {
-		if body := len(index) - len(indexEnding(nil)); body > 0 &&
-			bytes.HasPrefix(index, indexBeginning()) && bytes.Equal(index[body:], indexEnding(index[:body])) {
-			return linesByDigest(index[:body])
-		}
-	}
-	return nil
-}
-
-func linesByDigest(body []byte) memo {
-	lines := make(memo, bytes.Count(body, []byte("\n")))
-	for line := range bytes.Lines(body) {
+	index, _ := readSmallFile(path, maxIndexSize) // without it, every package is parsed
+	lines, _ := writtenLines(index)
+	known := make(memo, strings.Count(lines, "\n"))
+	for line := range strings.Lines(lines) {
 		// Only the name comes before the digest, and a name has no quotes.
-		if _, rest, found := bytes.Cut(line, []byte(`"digest":"`)); found {
-			digest, _, _ := bytes.Cut(rest, []byte(`"`))
-			lines[deploy.Digest(digest)] = bytes.TrimRight(line, ",\n")
-		}
+		_, rest, _ := strings.Cut(line, `"digest":"`)
+		digest, _, _ := strings.Cut(rest, `"`)
+		known[deploy.Digest(digest)] = line
 	}
-	return lines
+	return known
 }
 
 // recall describes the package that has this metainfo.json, as stable.
-func (m memo) recall(metainfo []byte) (entry Entry, known bool) {
+func (m memo) recall(metainfo []byte) (Entry, bool) {
 	sum := sha256.Sum256(metainfo)
 	line, known := m[deploy.Digest(hex.EncodeToString(sum[:]))]
-	if !known || jsonv2.Unmarshal(line, &entry) != nil {
+	if !known {
 		return Entry{}, false
 	}
+	entry, err := decodeLine(line)
 	entry.Status = deploy.Stable
-	return entry, true
+	return entry, err == nil
 }

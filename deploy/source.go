@@ -30,6 +30,9 @@ func ReadSource(path string) (*Source, error) {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, problem.BadInput("not-found", "there is no source %s", path).
 			WithHint("check the path, or write a first one with: fwpkg init FIRMWARE")
+	case err != nil && strings.EqualFold(extensionOf(path), "fwpkg"):
+		return nil, problem.BadInput("not-a-source", "%s is a bundle, which is already stamped", path).
+			WithHint("give the %s that it was made from", SourceName)
 	case err != nil:
 		if _, unknown := hex.ParseFormat(extensionOf(path)); unknown == nil && problem.From(err).Code() != "permission" {
 			err = problem.BadInput("not-a-source", "%s is not a source, which is a JSON file", path).

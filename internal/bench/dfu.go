@@ -14,8 +14,6 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/usbrig"
 )
 
-var _ = register("dfu", benchDFU)
-
 // benchDFU compares verified flashes under the USB rig. Transfers and modelled
 // time are exact, so one run is enough. Wall time would measure the rig.
 func benchDFU(b *bench) error {

@@ -9,11 +9,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var (
-	_ = register("files", benchFiles)
-	_ = register("scaling", benchScaling)
-)
-
 const (
 	smallImage = 256 << 10
 	largeImage = 16 << 20

@@ -18,8 +18,6 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-var _ = register("flashing", benchFlashing)
-
 // portWord stands for the pty in a command, as it does for the AVR rig.
 const portWord = "{port}"
 

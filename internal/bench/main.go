@@ -16,13 +16,9 @@ import (
 	"strings"
 )
 
-// suites holds the groups of measurements by name. Each file registers its own.
-var suites = map[string]func(*bench) error{}
-
-//nolint:unparam // the result lets a var declaration call it
-func register(name string, suite func(*bench) error) bool {
-	suites[name] = suite
-	return true
+// suites holds the groups of measurements by name.
+var suites = map[string]func(*bench) error{
+	"files": benchFiles, "scaling": benchScaling, "flashing": benchFlashing, "dfu": benchDFU,
 }
 
 // bench is what a suite works with.

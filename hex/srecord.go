@@ -3,6 +3,7 @@ package hex
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"strconv"
 )
 
@@ -13,6 +14,8 @@ const (
 	// sRecordOverhead is the count byte, which counts everything but itself.
 	sRecordOverhead = 1
 	sRecordSum      = 0xFF
+	// longestSRecordCount is in bytes: some tools widen a count record's field.
+	longestSRecordCount = 4
 	// symbolsMark opens and closes the table that objcopy -O symbolsrec and some linkers write.
 	symbolsMark = "$$"
 )
@@ -81,7 +84,8 @@ func (r *sRecordReader) skipSymbols() error {
 }
 
 func (r *sRecordReader) apply(kind byte, address uint64, data []byte) (err error) {
-	if r.current == nil || r.terminated && kind <= 3 || r.complete && kind == 0 {
+	first := r.current == nil || r.terminated && kind <= 3 || r.complete && kind == 0
+	if first {
 		if r.current, err = r.images.another(); err != nil {
 			return err
 		}
@@ -89,15 +93,20 @@ func (r *sRecordReader) apply(kind byte, address uint64, data []byte) (err error
 	}
 	switch kind {
 	case 0:
-		if r.dataRecords > 0 {
-			r.warn("a header follows data that has no terminator; if two files were joined, the first may be cut off")
-		}
+		r.header(first, address, data)
 	case 1, 2, 3:
 		r.dataRecords, r.complete = r.dataRecords+1, false
 		return r.store(r.current, address, data)
 	case 5, 6:
+		if length := sRecordAddressLength[kind] + len(data); length > longestSRecordCount {
+			return r.damage("bad-record", "an S%d holds a count of up to %d bytes, but this one has %d", kind, longestSRecordCount, length)
+		}
 		return r.count(kind, address<<(8*len(data))|bigEndian(data))
 	default:
+		// The checksum leaves the type out, and one flipped bit makes an S3 an S7.
+		if len(data) > 0 {
+			return r.damage("bad-record", "an S%d ends the file and holds no data, but this one has %d bytes", kind, len(data))
+		}
 		// A terminator must carry an address, so 0 stands for none.
 		if address != 0 && r.current.entry == nil {
 			r.current.entry = new(address)
@@ -105,6 +114,22 @@ func (r *sRecordReader) apply(kind byte, address uint64, data []byte) (err error
 		r.complete, r.terminated = true, true
 	}
 	return nil
+}
+
+// header warns of one that may be lost data. Only the first may hold more than text.
+func (r *sRecordReader) header(first bool, address uint64, data []byte) {
+	switch {
+	case r.dataRecords > 0:
+		r.warn("a header follows data that has no terminator; if two files were joined, the first may be cut off")
+	case address != 0, !first && !isPaddedText(data):
+		r.warn("this header looks like a data record with a damaged type; its bytes are left out")
+	}
+}
+
+// isPaddedText reports whether data is ASCII text, with nothing but NULs after it.
+func isPaddedText(data []byte) bool {
+	text := bytes.TrimRight(data, "\x00")
+	return len(data) == 0 || len(text) > 0 && !slices.ContainsFunc(text, func(c byte) bool { return c > '~' || c < ' ' && !isSpace(c) })
 }
 
 // count accepts a count since the start or since the last count, and one that overflowed its field.

@@ -150,11 +150,31 @@ func TestOddFilesAreReadWithAWarning(t *testing.T) {
 	}
 }
 
+// The checksum leaves the type out, and objcopy writes no count.
+func TestSRecordDataUnderAnotherTypeIsNotLostInSilence(t *testing.T) {
+	t.Parallel()
+	zeros := imageOf(t, hex.Segment{Data: make([]byte, 48)})
+	for _, image := range []*hex.Image{zeros, noise(t, 0, 48), noise(t, 0x1000, 48), noise(t, 0x10_0000, 48), noise(t, 0x0800_0000, 48)} {
+		lines := strings.SplitAfter(string(written(t, image, hex.WriteOptions{Format: hex.SRecord})), "\n")
+		lines = slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, "S5") })
+		for i := 1; i <= 3; i++ {
+			for _, kind := range []string{"S0", "S5", "S6", "S7", "S8", "S9"} {
+				changed := slices.Clone(lines)
+				changed[i] = kind + lines[i][len(kind):]
+				if file, err := parse(strings.Join(changed, ""), hex.ReadOptions{}); err == nil && len(file.Warnings) == 0 {
+					t.Errorf("line %d as %s: got only %v", i+1, kind, file.Image.Ranges())
+				}
+			}
+		}
+	}
+}
+
 func TestWhatToolsPutBesideTheData(t *testing.T) {
 	t.Parallel()
 	for _, content := range []string{
 		"$$ app.srec\r\n  $d $0\r\n  Start $1234\r\n$$ \r\nS0030000FC\r\nS1070000616263646E\r\nS9031234B6\r\n",
 		"$$ app\n" + strings.Repeat("  main $1234\n", 20_000) + "$$\nS1070000616263646E\nS9031234B6\n",
+		"S00500000102F7\nS006000061700028\nS1070000616263646E\nS9031234B6\n",
 		intel(0, 0, "abcd") + intel(1, 0x1234, ""),
 	} {
 		file, err := parse(content, hex.ReadOptions{})

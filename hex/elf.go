@@ -35,6 +35,9 @@ func readELF(content *io.SectionReader, file *File) (err error) {
 	case program.Type != elf.ET_EXEC && program.Type != elf.ET_DYN:
 		return problem.BadInput("not-linked", "the ELF file is of type %v, not a linked program, so its addresses are not final", program.Type).
 			WithHint("use the linker's output, not an object file")
+	case program.Machine == elf.EM_TI_C2000:
+		return problem.BadInput("word-addresses", "the ELF file is for a C2000, whose addresses count 16-bit words, not bytes").
+			WithHint("have TI's hex2000 write a file with byte addresses")
 	}
 	file.Machine = strings.ToLower(strings.TrimPrefix(program.Machine.String(), "EM_"))
 	segments := loadSegments(program)
@@ -53,15 +56,15 @@ func readELF(content *io.SectionReader, file *File) (err error) {
 // load addresses leaves them all 0, and then the run-time addresses count.
 func loadSegments(program *elf.File) []elf.ProgHeader {
 	var segments []elf.ProgHeader
-	filled, placed := 0, false
+	occupied, placed := 0, false
 	for _, segment := range program.Progs {
 		if segment.Type == elf.PT_LOAD {
 			segments = append(segments, segment.ProgHeader)
 			placed = placed || segment.Paddr != 0
-			filled += int(min(segment.Filesz, 1))
+			occupied += int(min(segment.Memsz, 1))
 		}
 	}
-	if !placed && filled > 1 {
+	if !placed && occupied > 1 {
 		for i := range segments {
 			segments[i].Paddr = segments[i].Vaddr
 		}

@@ -20,6 +20,8 @@ type testELF struct {
 	withoutSections, mapsHeaders bool
 	// debugOnly empties the sections, as objcopy --only-keep-debug does.
 	debugOnly bool
+	// unplaced leaves every load address 0, and has no initialised data.
+	unplaced bool
 }
 
 // pack lays out fields; a uint64 is as wide as the file's class.
@@ -41,10 +43,16 @@ func (e testELF) bytes() []byte {
 		return uint32(len(names) - len(text) - 1)
 	}
 	segment := func(offset, address, load, size uint64) []byte {
-		if e.wide {
-			return e.pack(elf.Prog64{Type: uint32(elf.PT_LOAD), Off: offset, Vaddr: address, Paddr: load, Filesz: size, Memsz: size})
+		stored := size
+		if e.unplaced {
+			if load = 0; offset == data {
+				stored = 0
+			}
 		}
-		return e.pack(uint32(elf.PT_LOAD), offset, address, load, size, size, uint64(0), uint64(0))
+		if e.wide {
+			return e.pack(elf.Prog64{Type: uint32(elf.PT_LOAD), Off: offset, Vaddr: address, Paddr: load, Filesz: stored, Memsz: size})
+		}
+		return e.pack(uint32(elf.PT_LOAD), offset, address, load, stored, size, uint64(0), uint64(0))
 	}
 	symbol := func(text string, kind elf.SymType, section elf.SectionIndex, value, size uint64) []byte {
 		if e.wide {
@@ -54,7 +62,7 @@ func (e testELF) bytes() []byte {
 	}
 	section := func(text string, kind elf.SectionType, flags elf.SectionFlag, address, offset, size uint64) []byte {
 		const stringSection = uint32(5)
-		if e.debugOnly && kind == elf.SHT_PROGBITS {
+		if (e.debugOnly || e.unplaced && offset == data) && kind == elf.SHT_PROGBITS {
 			kind = elf.SHT_NOBITS
 		}
 		return e.pack(name(text), uint32(kind), uint64(flags), address, offset, size, stringSection, uint32(0), uint64(0), uint64(0))
@@ -158,6 +166,15 @@ func TestELFWithoutSections(t *testing.T) {
 	wantRefusal(t, err, "no-sections", "mixes the file's headers")
 }
 
+func TestELFWithoutLoadAddresses(t *testing.T) {
+	t.Parallel()
+	unplaced := plainELF
+	unplaced.unplaced = true
+	file, err := parse(unplaced.bytes(), hex.ReadOptions{})
+	must(t, err)
+	sameData(t, file.Image, imageOf(t, at(0x8000, "the code")))
+}
+
 func TestELFRefusals(t *testing.T) {
 	t.Parallel()
 	object := plainELF
@@ -169,6 +186,12 @@ func TestELFRefusals(t *testing.T) {
 	symbols.debugOnly = true
 	_, err = parse(symbols.bytes(), hex.ReadOptions{})
 	wantRefusal(t, err, "debug-only", "its code has been taken out")
+
+	const machineAt = 18
+	words := plainELF.bytes()
+	binary.LittleEndian.PutUint16(words[machineAt:], uint16(elf.EM_TI_C2000))
+	_, err = parse(words, hex.ReadOptions{})
+	wantRefusal(t, err, "word-addresses", "16-bit words")
 
 	content := plainELF.bytes()
 	for length := len(elf.ELFMAG); length < len(content); length += 7 {

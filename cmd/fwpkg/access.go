@@ -75,6 +75,22 @@ func choice[Word ~string](c *call, flag string, words ...Word) (Word, error) {
 	return "", usageError("--%s cannot be %q", flag, given).WithHint("%s", suggest.Hint(string(given), texts(words...)))
 }
 
+// allowed reads --allow.
+func (c *call) allowed() ([]string, error) {
+	return c.StringSlice("allow"), checkAllowed(c.StringSlice("allow"))
+}
+
+// checkAllowed refuses only near misses, since a DFU device names further memories of its own.
+func checkAllowed(names []string) error {
+	known := []string{flash.OptionBytes, flash.OTP}
+	for _, name := range names {
+		if nearest := suggest.Nearest(name, known); nearest != "" && nearest != name {
+			return usageError("--allow cannot be %q", name).WithHint("%s", suggest.Hint(name, known))
+		}
+	}
+	return nil
+}
+
 func (c *call) memory() (region.Memory, error) {
 	return choice(c, "memory", region.Flash, region.EEPROM)
 }

@@ -104,13 +104,14 @@ func flashRun(call *call) (job.Run, error) {
 	if err != nil {
 		return job.Run{}, err
 	}
+	allowed, err := call.allowed()
 	return job.Run{
 		Access: access, DryRun: call.Bool("dry-run"), OnlyUnitFields: call.Bool("only-unit-fields"),
 		Request: flash.Request{
 			KeepUnwritten: call.Bool("keep-unwritten"), Rewrite: call.Bool("rewrite"), NoVerify: call.Bool("no-verify"),
-			NoStart: call.Bool("no-start"), Unlock: call.Bool("unlock"), Allow: call.StringSlice("allow"),
+			NoStart: call.Bool("no-start"), Unlock: call.Bool("unlock"), Allow: allowed,
 		},
-	}, nil
+	}, err
 }
 
 // prepareJob does all that can be done without a chip, and reads --unit.

@@ -48,6 +48,9 @@ func (c *call) writeOutput(ctx context.Context, path string, write func(io.Write
 	if path == standardOutput {
 		return write(interruptible{ctx, c.stdout})
 	}
+	if err := checkReplaceable(path); err != nil {
+		return err
+	}
 	return atomicfile.Write(path, 0o666, func(to io.Writer) error { return write(interruptible{ctx, to}) })
 }
 

@@ -37,7 +37,7 @@ them are kept. Everything is read back before the program is started.`,
 		flags: slices.Concat(deviceFlags(), []cli.Flag{
 			unitFlag(), targetFlag(),
 			&cli.StringSliceFlag{Name: "only", Usage: "flash just the package with this `ID` out of a deployment"},
-			&cli.StringFlag{Name: "memory", Usage: "put bare files into this `MEMORY`: flash or eeprom"},
+			&cli.StringFlag{Name: "memory", Usage: "write only this `MEMORY`, and put bare files there: flash or eeprom"},
 			&cli.BoolFlag{Name: "dry-run", Aliases: []string{"n"}, Usage: "print the plan and change nothing"},
 			&cli.BoolFlag{Name: "keep-unwritten", Usage: "keep every byte of an erased sector that the firmware leaves out"},
 			&cli.BoolFlag{Name: "only-unit-fields", Usage: "change only the per-unit fields of a board that has the firmware"},
@@ -96,7 +96,13 @@ func runFlash(ctx context.Context, call *call) (result, error) {
 	for _, outcome := range report {
 		call.warn(outcome.Result.Warnings...)
 	}
-	return newFlashResult(operands, report, run.DryRun, err == nil, time.Since(started)), untouchedIfInterrupted(err, report)
+	// A chip that was never reached is listed too, as untouched.
+	for _, target := range prepared.Targets[len(report):] {
+		report = append(report, job.Outcome{Identity: run.Unreached(target.Name), Result: flash.Result{State: flash.Untouched}})
+	}
+	outcome := newFlashResult(operands, report, run.DryRun, err == nil, time.Since(started))
+	outcome.Only = call.StringSlice("only")
+	return outcome, untouchedIfInterrupted(err, report)
 }
 
 func flashRun(call *call) (job.Run, error) {

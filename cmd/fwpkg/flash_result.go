@@ -14,7 +14,9 @@ import (
 
 type flashResult struct {
 	Firmware []firmwareJSON `json:"firmware"`
-	DryRun   bool           `json:"dry_run"`
+	// Only lists the packages that were picked out of a deployment.
+	Only   []string `json:"only,omitempty"`
+	DryRun bool     `json:"dry_run"`
 	// Verified is true only if every byte of every chip was read back and found right.
 	Verified bool          `json:"verified"`
 	Seconds  float64       `json:"seconds"`
@@ -83,6 +85,9 @@ func (r flashResult) render(out *printer) {
 		names = append(names, firmware.Name)
 	}
 	what := strings.Join(names, " + ")
+	if len(r.Only) > 0 {
+		what = "only " + strings.Join(r.Only, " + ") + " of " + what
+	}
 	for i, chip := range r.Targets {
 		if r.DryRun {
 			out.linef("plan for %s to %s", what, chip.chipJSON)

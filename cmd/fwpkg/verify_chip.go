@@ -22,10 +22,11 @@ func (c *call) wantsChip() bool {
 	return slices.ContainsFunc(verifyChipFlags(), func(flag cli.Flag) bool { return c.IsSet(flag.Names()[0]) })
 }
 
-// verifiedChip is a chip that holds its firmware.
+// verifiedChip says whether a chip holds its firmware.
 type verifiedChip struct {
 	chipJSON
-	Bytes uint64 `json:"bytes"`
+	Verified bool   `json:"verified"`
+	Bytes    uint64 `json:"bytes"`
 }
 
 // chipVerifyResult is verified only if the package and every chip are.
@@ -62,7 +63,6 @@ func verifyAgainstChips(ctx context.Context, call *call, loader *operand.Loader)
 	return outcome, err
 }
 
-// compareChips returns the chips that hold the operands.
 func (c *call) compareChips(ctx context.Context, operands []*operand.Operand) ([]verifiedChip, error) {
 	access, err := c.access()
 	if err != nil {
@@ -75,11 +75,11 @@ func (c *call) compareChips(ctx context.Context, operands []*operand.Operand) ([
 	shown := c.newProgress(map[flash.Phase]string{flash.Reading: "verifying"})
 	defer shown.stop()
 	access.Progress = shown.event
-	matches, err := prepared.Verify(ctx, access, values)
+	comparisons, err := prepared.Verify(ctx, access, values)
 	chips := []verifiedChip{}
-	for _, match := range matches {
-		c.noteAll(match.Chip.Notes)
-		chips = append(chips, verifiedChip{describeChip(match.Identity), match.Bytes})
+	for _, compared := range comparisons {
+		c.noteAll(compared.Chip.Notes)
+		chips = append(chips, verifiedChip{describeChip(compared.Identity), compared.Verified, compared.Bytes})
 	}
 	return chips, err
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -84,25 +85,47 @@ func flagsFirst(c *command, words []string) ([]string, error) {
 		case flag == nil:
 			return nil, unknownFlag(c, word.name)
 		case !takesValue(flag):
+			if _, err := strconv.ParseBool(word.value); word.hasValue && err != nil {
+				return nil, usageError("%s takes no value", dashed(word.name)).WithHint("write %s alone, or leave it out", dashed(word.name))
+			}
 			flags = append(flags, word.spelledAs(flag))
 			continue
 		case seen[flag] && !repeatable(flag):
 			return nil, usageError("%s is given twice", dashed(word.name)).WithHint("keep the one that you mean")
 		case !word.hasValue && (i+1 == len(words) || strings.HasPrefix(words[i+1], "--")):
-			return nil, c.misused("%s needs a value", dashed(word.name))
+			described := describeFlag(flag)
+			return nil, usageError("%s needs a value", dashed(word.name)).WithHint("%s: %s", described.synopsis(), described.Usage)
 		case !word.hasValue:
 			i++
 			word.value, word.hasValue = words[i], true
 		}
-		if word.value == "" {
-			// An unset shell variable must not fall back to a default.
-			return nil, usageError("%s is empty", dashed(word.name)).
-				WithHint("give it a value; if that comes from a variable, check that the variable is set")
+		if err := checkValue(flag, word); err != nil {
+			return nil, err
 		}
 		seen[flag] = true
 		flags = append(flags, word.spelledAs(flag))
 	}
 	return slices.Concat(flags, []string{endOfFlags}, arguments), nil
+}
+
+// checkValue says what was expected, which urfave/cli's own errors do not.
+func checkValue(flag cli.Flag, word flagWord) error {
+	name := dashed(word.name)
+	if word.value == "" {
+		// An unset shell variable must not fall back to a default.
+		return usageError("%s is empty", name).WithHint("give it a value; if that comes from a variable, check that the variable is set")
+	}
+	switch flag.(type) {
+	case *cli.IntFlag:
+		if _, err := strconv.ParseInt(word.value, 0, 0); err != nil {
+			return usageError("%s cannot be %q", name, word.value).WithHint("write a whole number")
+		}
+	case *cli.DurationFlag:
+		if _, err := time.ParseDuration(word.value); err != nil {
+			return usageError("%s cannot be %q", name, word.value).WithHint("write a time with its unit, such as 500ms, 5s or 10m")
+		}
+	}
+	return nil
 }
 
 // spelledAs uses the flag's main name, since urfave/cli refuses a mix of its names.

@@ -49,7 +49,7 @@ type Options struct {
 	Only []string
 	// Target, if set, is the one chip that is flashed, and where bare files go.
 	Target string
-	// Memory is where bare files go. Empty means flash.
+	// Memory, if set, is the one memory that is written, and where bare files go.
 	Memory region.Memory
 	// GuessBoard, if set, is asked for a target that has no board.
 	GuessBoard func(target string) (*boards.Board, error)
@@ -90,6 +90,12 @@ func Prepare(operands []*operand.Operand, options Options) (*Job, error) {
 		if _, err := compose(slices.Concat(target.parts, target.neighbours)); err != nil {
 			return nil, err
 		}
+		if options.Memory != "" {
+			target.parts = slices.DeleteFunc(target.parts, func(p part) bool { return p.Memory != options.Memory })
+		}
+	}
+	if options.Memory != "" && job.narrow("") != nil {
+		return nil, problem.BadInput("nothing-to-flash", "there is no data for the %s", options.Memory).WithHint("leave out --memory")
 	}
 	return job, nil
 }

@@ -38,6 +38,12 @@ type Identity struct {
 	Chip      flash.Chip
 }
 
+// Unreached describes a target whose chip was not identified.
+func (a Access) Unreached(target string) Identity {
+	port := a.Ports.For(target)
+	return Identity{Target: target, Port: port, Simulated: connect.IsSimulated(port)}
+}
+
 // Link is an open session with one identified chip. Close it.
 type Link struct {
 	Identity

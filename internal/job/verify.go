@@ -9,31 +9,36 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-// Match is a chip that was found to hold its firmware.
-type Match struct {
+// Comparison is what became of holding one target against its firmware.
+type Comparison struct {
 	Identity
+	Verified bool
 	// Bytes counts what was compared.
 	Bytes uint64
 }
 
 // Verify compares a unit with the job and changes nothing. Per-unit fields may
 // hold anything but the values given, and the checksums over them must be right.
-func (j *Job) Verify(ctx context.Context, access Access, values map[string]string) ([]Match, error) {
+// There is a comparison for every target, after an error too.
+func (j *Job) Verify(ctx context.Context, access Access, values map[string]string) ([]Comparison, error) {
 	unit, err := j.open(ctx, access, false)
 	defer unit.close()
-	if err != nil {
-		return nil, err
-	}
-	var matches []Match
-	var problems []error
-	for _, c := range unit.chips {
-		size, err := c.verify(ctx, values)
-		if err == nil {
-			matches = append(matches, Match{c.Identity, size})
+	comparisons := make([]Comparison, len(j.Targets))
+	for i, target := range j.Targets {
+		if comparisons[i].Identity = access.Unreached(target.Name); i < len(unit.chips) {
+			comparisons[i].Identity = unit.chips[i].Identity
 		}
+	}
+	if err != nil {
+		return comparisons, err
+	}
+	var problems []error
+	for i, c := range unit.chips {
+		comparisons[i].Bytes, err = c.verify(ctx, values)
+		comparisons[i].Verified = err == nil
 		problems = append(problems, j.blame(c.target, err))
 	}
-	return matches, errors.Join(problems...)
+	return comparisons, errors.Join(problems...)
 }
 
 func (c *chip) verify(ctx context.Context, values map[string]string) (size uint64, err error) {

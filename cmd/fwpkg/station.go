@@ -78,9 +78,15 @@ func runStation(ctx context.Context, call *call) (result, error) {
 	if err := call.checkLedgerIsFlagged(); err != nil {
 		return nil, err
 	}
+	// Noted before --config adds its own: one file serves with and without --once.
+	runningOnly := slices.DeleteFunc([]string{"listen", "token", "settle", "trigger"}, func(flag string) bool { return !call.IsSet(flag) })
 	argument, err := call.applyStationConfig()
 	if err != nil {
 		return nil, err
+	}
+	if call.Bool("once") && len(runningOnly) > 0 {
+		return nil, usageError("--once serves no page and waits for no unit, so it has no use for --%s", strings.Join(runningOnly, ", --")).
+			WithHint("leave that out, or run the station without --once")
 	}
 	setup, err := call.stationSetup(ctx, argument)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/user"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,7 +24,7 @@ import (
 func (c *call) stationSetup(ctx context.Context, argument string) (setup station.Setup, err error) {
 	machine, _ := os.Hostname()
 	setup = station.Setup{
-		Name: cmp.Or(c.String("station"), machine), Operator: cmp.Or(c.String("operator"), os.Getenv("USER"), os.Getenv("USERNAME")),
+		Name: cmp.Or(c.String("station"), machine), Operator: c.operator(),
 		Settle: c.Duration("settle"), Timeout: c.Duration("timeout"), IgnoreChipIDs: c.Bool("ignore-chip-ids"),
 	}
 	if err := c.checkStationFlags(); err != nil {
@@ -32,19 +33,34 @@ func (c *call) stationSetup(ctx context.Context, argument string) (setup station
 	if setup.Trigger, err = c.stationTrigger(); err != nil {
 		return setup, err
 	}
+	allowed, err := c.allowed()
+	if err != nil {
+		return setup, err
+	}
 	work, err := c.stationJob(ctx, argument, &setup.Product)
 	if err != nil {
 		return setup, err
 	}
 	run := job.Run{
 		Access:         job.Access{Serial: connect.Options{Baud: c.Int("baud"), Reset: c.String("reset")}},
-		Request:        flash.Request{KeepUnwritten: c.Bool("keep-unwritten"), Allow: c.StringSlice("allow")},
+		Request:        flash.Request{KeepUnwritten: c.Bool("keep-unwritten"), Allow: allowed},
 		OnlyUnitFields: c.Bool("only-unit-fields"),
 	}
 	var badSlots, badValues error
 	setup.Slots, badSlots = station.NewSlots(c.slotSettings(), work, run)
 	setup.Supply, badValues = c.stationSupply(work)
 	return setup, errors.Join(badSlots, badValues)
+}
+
+// operator asks the system last, as a service or a container often has no $USER.
+func (c *call) operator() string {
+	if name := cmp.Or(c.String("operator"), os.Getenv("USER"), os.Getenv("USERNAME")); name != "" {
+		return name
+	}
+	if account, err := user.Current(); err == nil {
+		return account.Username
+	}
+	return ""
 }
 
 func (c *call) checkStationFlags() error {

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/Masterminds/semver/v3"
 	"github.com/urfave/cli/v2"
 
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/internal/ledger"
 )
@@ -53,7 +53,7 @@ Without one, the newest attempts are listed above the figures for all of them.
 			&cli.StringFlag{Name: "outcome", Usage: "choose attempts with this `OUTCOME`: pass, fail, interrupted or running"},
 			&cli.StringFlag{Name: "station", Usage: "choose the attempts of the station with this `NAME`"},
 			&cli.StringFlag{Name: "slot", Usage: "choose the attempts of the slot with this `NAME`"},
-			&cli.StringFlag{Name: "package", Usage: "choose the attempts with the package of this `ID`"},
+			&cli.StringFlag{Name: "package", Usage: "choose the attempts with this package: `ID[@VERSION]`"},
 			&cli.IntFlag{Name: "last", Usage: "choose only the newest `COUNT`"},
 			&cli.BoolFlag{Name: "csv", Usage: "print CSV"},
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write CSV to `FILE`"},
@@ -70,6 +70,9 @@ func runUnits(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := call.checkExport(); err != nil {
+		return nil, err
+	}
 	records, err := call.openLedgerToRead(ctx)
 	if err != nil {
 		return nil, err
@@ -83,11 +86,15 @@ func runUnits(ctx context.Context, call *call) (result, error) {
 		return nil, problem.Refused("no-such-unit", "%s has no unit with %q", records.Name(), filter.Find).
 			WithHint("give a whole value or chip ID, and check --ledger and the other flags")
 	}
-	if call.IsSet("output") {
-		return found, call.exportUnits(ctx, records, filter)
-	}
-	if call.Bool("csv") {
+	if call.printsCSV() {
 		return nil, records.WriteCSV(ctx, call.stdout, filter)
+	}
+	if path := call.String("output"); path != "" {
+		if err := call.writeOutput(ctx, path, func(w io.Writer) error { return records.WriteCSV(ctx, w, filter) }); err != nil {
+			return nil, err
+		}
+		call.notef("wrote %s", path)
+		return found, nil
 	}
 	if !call.json && !found.isSearch && filter.Last == 0 {
 		filter.Last = listedAttempts
@@ -98,19 +105,24 @@ func runUnits(ctx context.Context, call *call) (result, error) {
 	})
 }
 
-func (c *call) exportUnits(ctx context.Context, records *ledger.Ledger, filter ledger.Filter) error {
-	path := c.String("output")
-	if isSameFile(path, records.Name()) {
-		return usageError("%s is the ledger itself", path).WithHint("export to another name, such as units.csv")
-	}
-	if strings.HasSuffix(strings.ToLower(path), ".json") {
+// checkExport comes before the ledger is read, so that a refusal prints no figures.
+func (c *call) checkExport() error {
+	switch path := c.String("output"); {
+	case c.json && c.printsCSV():
+		return usageError("CSV and --json cannot both be printed").WithHint("keep one, or write the CSV with -o FILE")
+	case !c.IsSet("output") || path == standardOutput:
+		return nil
+	case path == "":
+		return usageError("--output is empty").WithHint("name the file to write")
+	case strings.HasSuffix(strings.ToLower(path), ".json"):
 		return usageError("-o writes CSV, and %s is named like JSON", path).WithHint("use --json > %s", path)
+	default:
+		return checkReplaceable(path)
 	}
-	err := atomicfile.Write(path, 0o666, func(w io.Writer) error { return records.WriteCSV(ctx, w, filter) })
-	if err == nil {
-		c.notef("wrote %s", path)
-	}
-	return err
+}
+
+func (c *call) printsCSV() bool {
+	return c.String("output") == standardOutput || c.Bool("csv") && !c.IsSet("output")
 }
 
 func (c *call) openLedgerToRead(ctx context.Context) (*ledger.Ledger, error) {
@@ -127,22 +139,35 @@ func (c *call) openLedgerToRead(ctx context.Context) (*ledger.Ledger, error) {
 
 func (c *call) unitsFilter() (filter ledger.Filter, err error) {
 	filter = ledger.Filter{
-		Find: strings.TrimSpace(c.Args().First()), Station: c.String("station"), Slot: c.String("slot"), Package: c.String("package"),
-		Last: c.Int("last"),
+		Find: strings.TrimSpace(c.Args().First()), Station: c.String("station"), Slot: c.String("slot"), Last: c.Int("last"),
 	}
 	filter.Outcome, err = choice(c, "outcome", ledger.Pass, ledger.Fail, ledger.Interrupted, ledger.Running)
 	switch {
-	case c.json && c.Bool("csv") && !c.IsSet("output"):
-		return filter, usageError("--csv and --json cannot both be printed").WithHint("keep one, or write the CSV with -o FILE")
 	case err != nil:
 		return filter, err
 	case c.IsSet("last") && filter.Last < 1:
 		return filter, usageError("--last %d chooses nothing", filter.Last).WithHint("give a count of 1 or more")
 	}
+	if filter.Package, filter.Version, err = c.packageAndVersion(); err != nil {
+		return filter, err
+	}
 	if filter.Since, err = c.moment("since", 0); err == nil {
 		filter.Until, err = c.moment("until", 1)
 	}
+	if err == nil && !filter.Until.IsZero() && !filter.Since.Before(filter.Until) {
+		return filter, usageError("--since %s is not before --until %s", c.String("since"), c.String("until")).
+			WithHint("give the earlier time, or the greater age, to --since")
+	}
 	return filter, err
+}
+
+// packageAndVersion refuses a range, which would choose nothing and look like an answer.
+func (c *call) packageAndVersion() (id, version string, err error) {
+	id, version, hasVersion := strings.Cut(c.String("package"), "@")
+	if _, err := semver.StrictNewVersion(version); hasVersion && (id == "" || err != nil) {
+		return "", "", usageError("--package %s is not ID or ID@VERSION", c.String("package")).WithHint("give one whole version, as in blinky@1.4.0")
+	}
+	return id, version, nil
 }
 
 // moment reads a local time or an age. A bare date is moved on by some days.

@@ -11,9 +11,10 @@ import (
 // Filter chooses attempts. Its zero value chooses all.
 type Filter struct {
 	// Find is any of a unit's values or chip IDs, in any letter case.
-	Find                   string
-	Station, Slot, Package string
-	Outcome                Outcome
+	Find             string
+	Station, Slot    string
+	Package, Version string
+	Outcome          Outcome
 	// Since is included and Until is not.
 	Since, Until time.Time
 	// Last keeps only that many of the newest.
@@ -54,6 +55,7 @@ func (f Filter) query(deadRuns []string) (string, []any) {
 	where(f.Station != "", "station = ?", storable(f.Station))
 	where(f.Slot != "", "lower(slot) = lower(?)", storable(f.Slot))
 	where(f.Package != "", "package = ?", storable(f.Package))
+	where(f.Version != "", "version = ?", storable(f.Version))
 	where(f.Outcome != "", outcome+" = ?", string(f.Outcome))
 	where(!f.Since.IsZero(), "started_ms >= ?", f.Since.UnixMilli())
 	where(!f.Until.IsZero(), "started_ms < ?", f.Until.UnixMilli())

@@ -2,6 +2,7 @@ package deploy
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
@@ -43,18 +44,24 @@ func newExpander(doc *jsondoc.Document, git checkout, set map[string]string) *ex
 func (e *expander) expandAll() {
 	if artifacts := e.doc.Root.Get("artifacts"); artifacts != nil {
 		for _, artifact := range artifacts.Children {
-			for _, list := range []string{"traceability", "validation", "verification"} {
-				e.expandValues(artifact.Get(list))
+			for _, member := range artifact.Children {
+				if mayHoldTemplates(member.Key) {
+					e.expandValues(member)
+				}
 			}
 		}
 	}
 	e.walk(e.doc.Root)
 }
 
+// mayHoldTemplates also passes a key that an artifact cannot have. That may be
+// a misspelt "traceability", and one mistake should get one message.
+func mayHoldTemplates(key string) bool {
+	known := slices.Contains(artifactKeys.both, key) || slices.Contains(artifactKeys.source, key) || jsondoc.IsExtension(key)
+	return !known || key == "traceability" || key == "validation" || key == "verification"
+}
+
 func (e *expander) expandValues(entries *jsondoc.Value) {
-	if entries == nil {
-		return
-	}
 	for _, entry := range entries.Children {
 		if value := entry.Get("value"); value != nil {
 			e.expand(value, true)

@@ -33,6 +33,9 @@ func runBundle(ctx context.Context, call *call) (result, error) {
 	if path := call.String("output"); call.IsSet("output") && (path == "" || path == "-") {
 		return nil, usageError("a bundle is written to a file").WithHint("name one, as in -o product.fwpkg")
 	}
+	if err := checkReplaceable(call.String("output")); err != nil {
+		return nil, err
+	}
 	loaded, err := call.release(ctx)
 	if err != nil {
 		return nil, err

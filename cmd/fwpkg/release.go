@@ -34,7 +34,22 @@ func (c *call) loaderWithoutDefaultTrust() (*operand.Loader, error) {
 
 // loadRelease lets a source stand for the package that was stamped from it, if
 // they are the same. Otherwise its signature would be left behind unnoticed.
+// Trust is therefore checked last, on the package that is passed on.
 func loadRelease(ctx context.Context, loader *operand.Loader, argument string) (*operand.Operand, error) {
+	unchecked := *loader
+	unchecked.Trust = repo.Trust{}
+	loaded, err := loadStamped(ctx, &unchecked, argument)
+	if err != nil {
+		return nil, err
+	}
+	if loaded.SignedBy, err = loader.Trust.Check(loaded.Product.Root); err != nil {
+		return nil, err
+	}
+	return loaded, nil
+}
+
+// loadStamped swaps a source's product for its twin in the output folder, if there is one.
+func loadStamped(ctx context.Context, loader *operand.Loader, argument string) (*operand.Operand, error) {
 	loaded, err := loader.Package(ctx, argument)
 	if err != nil || loaded.Source == nil {
 		return loaded, err

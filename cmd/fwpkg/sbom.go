@@ -31,6 +31,12 @@ func runSBOM(ctx context.Context, call *call) (result, error) {
 	if isSameFile(path, call.Args().First()) {
 		return nil, usageError("%s is the package itself", path).WithHint("write to another name, such as product.cdx.json")
 	}
+	toFile := path != "" && path != standardOutput
+	if toFile {
+		if err := checkReplaceable(path); err != nil {
+			return nil, err
+		}
+	}
 	loaded, err := call.release(ctx)
 	if err != nil {
 		return nil, err
@@ -40,7 +46,7 @@ func runSBOM(ctx context.Context, call *call) (result, error) {
 		return nil, err
 	}
 	document := sbomDocument(printable.JSON(string(encoded)))
-	if path == "" || path == "-" {
+	if !toFile {
 		return document, nil
 	}
 	if err := atomicfile.WriteBytes(path, 0o666, []byte(document)); err != nil {

@@ -24,7 +24,9 @@ func signCommand() *command {
 		description: `The signature is metainfo.json.minisig, which minisign can make and check too.
 It leaves the digest as it is. A deployment's signature covers all that it
 depends on. In CI, FWPKG_KEY may hold the key itself, and FWPKG_KEY_PASSWORD its
-password. FWPKG_TRUST is not applied to the package being signed.`,
+password. FWPKG_TRUST is not applied to the package being signed.
+
+An id needs an exact version, unless it has only one.`,
 		examples: []string{"fwpkg sign thermostat@1.0.0 --key release.key", "fwpkg sign thermostat.fwpkg --key release.key"},
 		flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "key", Usage: "sign with the secret key in `FILE` (or FWPKG_KEY)"},
@@ -43,6 +45,7 @@ func runSign(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
+	loader.NeverGuess = true
 	loaded, err := loadRelease(ctx, loader, call.Args().First())
 	if err != nil {
 		return nil, err

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/urfave/cli/v2"
@@ -58,6 +60,9 @@ func runStamp(ctx context.Context, call *call) (result, error) {
 		return nil, err
 	}
 	output := cmp.Or(call.String("output"), source.OutputFolder())
+	if err := checkOutputFolder(output); err != nil {
+		return nil, err
+	}
 	products, err := stampVariants(ctx, loader, source, output, call.StringSlice("variant"))
 	if err != nil {
 		return nil, err
@@ -73,6 +78,21 @@ func runStamp(ctx context.Context, call *call) (result, error) {
 			stampedPackage{receipt.Ref, receipt.Digest, receipt.Path, receipt.Outcome, product.Root.Metainfo().Lock})
 	}
 	return stamped, nil
+}
+
+// checkOutputFolder refuses a folder that cannot be made because a file is in the way.
+func checkOutputFolder(folder string) error {
+	path := filepath.Clean(folder)
+	info, err := os.Stat(path)
+	for err != nil && path != filepath.Dir(path) {
+		path = filepath.Dir(path)
+		info, err = os.Stat(path)
+	}
+	if err == nil && !info.IsDir() {
+		return usageError("%s is a file, and packages are written into a folder", path).
+			WithHint("name a folder with -o, as in -o out; the source is given without -o")
+	}
+	return nil
 }
 
 // stampVariants stamps them all in memory, so that a mistake in the last writes none.

@@ -100,11 +100,12 @@ func (c *Chain) warn(format string, args ...any) {
 // Entries implements [deploy.Catalog]. A repository that is out of reach is an
 // error, or a release could lock an older version than it should.
 func (c *Chain) Entries(ctx context.Context, id string) ([]deploy.Entry, error) {
-	return c.gather(ctx, id, func(_ Repository, err error) ([]Entry, error) { return nil, err })
+	return c.gather(ctx, id, func(_ Repository, _ []Entry, err error) ([]Entry, error) { return nil, err })
 }
 
-// gather merges the repositories' entries. Of one that fails, it asks standIn.
-func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, error) ([]Entry, error)) ([]deploy.Entry, error) {
+// gather merges the repositories' entries. Of one that fails, it asks standIn,
+// which gets the entries that could be read.
+func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, []Entry, error) ([]Entry, error)) ([]deploy.Entry, error) {
 	var merged []deploy.Entry
 	type first struct {
 		index    int
@@ -117,7 +118,7 @@ func (c *Chain) gather(ctx context.Context, id string, standIn func(Repository, 
 			continue
 		}
 		if err != nil {
-			if entries, err = standIn(repository, err); err != nil {
+			if entries, err = standIn(repository, entries, err); err != nil {
 				return nil, err
 			}
 		}

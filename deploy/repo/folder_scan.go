@@ -88,10 +88,21 @@ func (f *Folder) scanVersion(id, version string) ([]Entry, error) {
 		if damage == nil {
 			entries = append(entries, entry)
 		}
-		err = errors.Join(err, damage)
+		for _, cause := range problem.List(damage) {
+			err = errors.Join(err, &damagedError{place, cause})
+		}
 	}
 	return entries, err
 }
+
+// damagedError is a problem that is confined to one package's folder.
+type damagedError struct {
+	place deploy.Ref
+	cause error
+}
+
+func (d *damagedError) Error() string { return d.cause.Error() }
+func (d *damagedError) Unwrap() error { return d.cause }
 
 // entryAt describes the package in the folder of that name, but for its status.
 // Its metainfo.json is always read, and parsed only if the index does not know those very bytes.

@@ -47,6 +47,8 @@ type Loader struct {
 	Read hex.ReadOptions
 	// RepairCache downloads a damaged cached package again rather than refuse it.
 	RepairCache bool
+	// NeverGuess refuses an id without an exact version, unless it has only one.
+	NeverGuess bool
 	// Warn and Note hear of what loading finds.
 	Warn func(warnings ...string)
 	Note func(note string)

@@ -84,6 +84,11 @@ func (l *Loader) lookUp(ctx context.Context, wanted deploy.Dependency, into *Ope
 	}
 	wanted.Version = cmp.Or(wanted.Version, l.Stamp.Version)
 	wanted.Variant = l.Stamp.Variant
+	if l.NeverGuess {
+		if err := refuseGuess(ctx, into.Chain, wanted); err != nil {
+			return err
+		}
+	}
 	entry, err := into.Chain.Find(ctx, wanted)
 	if err != nil {
 		return err

@@ -57,10 +57,7 @@ func (l *Loader) selectLoaded(ctx context.Context, argument string) (Selection, 
 }
 
 // IsOneVersion reports that an exact version was named.
-func (s Selection) IsOneVersion() bool {
-	_, err := semver.StrictNewVersion(s.version)
-	return err == nil
-}
+func (s Selection) IsOneVersion() bool { return isExact(s.version) }
 
 // Has reports whether a package of the selection's id is among those meant.
 func (s Selection) Has(ref deploy.Ref) bool {

@@ -78,9 +78,11 @@ func (p *parser) value(depth int) (*Value, error) {
 	var err error
 	switch p.values++; {
 	case p.values > maxValues:
-		err = problem.BadInput("limit", "the file has more than the limit of %d JSON values", maxValues)
+		err = problem.BadInput("limit", "the file has more than the limit of %d JSON values", maxValues).
+			WithHint("check that it is the file you meant, and keep bulk data in a file of its own")
 	case depth > MaxDepth && strings.IndexAny(p.rest(), "{[") == 0:
-		err = problem.BadInput("limit", "JSON is nested deeper than the limit of %d", MaxDepth)
+		err = problem.BadInput("limit", "JSON is nested deeper than the limit of %d", MaxDepth).
+			WithHint("look for brackets that are never closed, or flatten the data")
 	case p.take('{'):
 		v.Kind = Object
 		err = p.children(v, '}', depth)

@@ -11,7 +11,6 @@ import (
 	"crypto/sha256"
 	"iter"
 	"math"
-	"slices"
 
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -89,7 +88,10 @@ func (m *Image) rangesIn(r region.Range) region.Set {
 		}
 		end = chunk.Range().End
 	}
-	set := slices.Grow(region.Set(nil), count)
+	if count == 0 {
+		return nil
+	}
+	set := make(region.Set, 0, count)
 	for chunk := range m.Chunks(r) {
 		set = extend(set, chunk.Range())
 	}

@@ -91,7 +91,10 @@ func (s Set) Subtract(other Set) Set {
 	for range s.without(other) {
 		count++
 	}
-	return slices.AppendSeq(slices.Grow(Set(nil), count), s.without(other))
+	if count == 0 {
+		return nil
+	}
+	return slices.AppendSeq(make(Set, 0, count), s.without(other))
 }
 
 func (s Set) without(other Set) iter.Seq[Range] {

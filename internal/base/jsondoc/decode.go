@@ -10,32 +10,12 @@ import (
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 )
 
-// DecodeFile is Decode for the file at path.
-func DecodeFile(path string, into any) error {
-	d, err := ReadFile(path)
-	if err != nil {
-		return err
-	}
-	d.Decode(d.Root, into)
-	return d.Err()
-}
-
-// Decode fills what into points to, as encoding/json would, except that keys
-// must match the json tags exactly, an unknown key is an error, and so is the
-// absence of a field tagged `jsondoc:"required"`. What the file leaves out or
+// Decode fills what into points to from v, as encoding/json would, except that
+// keys must match the json tags exactly, an unknown key is an error, and so is
+// the absence of a field tagged `jsondoc:"required"`. What the file leaves out or
 // sets to null keeps its value. Types with UnmarshalJSON or UnmarshalText read
-// themselves, and their errors get a line and column too.
-func Decode(name string, content []byte, into any) error {
-	d, err := Parse(name, content)
-	if err != nil {
-		return err
-	}
-	d.Decode(d.Root, into)
-	return d.Err()
-}
-
-// Decode fills what into points to from v, and leaves the problems for Err, so
-// that the caller can Report its own beside them.
+// themselves, and their errors get a line and column too. The problems are left
+// for Err, so that the caller can Report its own beside them.
 func (d *Document) Decode(v *Value, into any) { d.decode(v, reflect.ValueOf(into).Elem()) }
 
 func (d *Document) decode(v *Value, into reflect.Value) {

@@ -46,14 +46,14 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"extensions":      `{"$schema": "s", "x-own": [1], "slots": null,` + plain[1:],
 	} {
 		var got config
-		if err := jsondoc.Decode("f", []byte(text), &got); err != nil || !reflect.DeepEqual(got, want) {
+		if err := decode([]byte(text), &got); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
 		}
 	}
 }
 
 func TestAllProblemsInOneRun(t *testing.T) {
-	err := jsondoc.Decode("f", []byte(`{
+	err := decode([]byte(`{
   "nmae": "é", "once": 1,
   "slots": {"A": {"baud": 300}},
   "once": true, "listen": "here"
@@ -107,7 +107,7 @@ func TestDamageIsPlacedAndExplained(t *testing.T) {
 }
 
 func TestProblemsAreCapped(t *testing.T) {
-	err := jsondoc.Decode("f", []byte("{"+strings.Repeat(`"name": "",`, 1101)+"}"), new(config))
+	err := decode([]byte("{"+strings.Repeat(`"name": "",`, 1101)+"}"), new(config))
 	if list := problem.List(err); len(list) != 101 || list[100].Error() != "f: 1000 more problems" {
 		t.Errorf("got %d problems", len(list))
 	}
@@ -136,4 +136,13 @@ func FuzzParse(f *testing.F) {
 			t.Fatalf("read %v, want %v", ours, theirs)
 		}
 	})
+}
+
+func decode(content []byte, into *config) error {
+	doc, err := jsondoc.Parse("f", content)
+	if err != nil {
+		return err
+	}
+	doc.Decode(doc.Root, into)
+	return doc.Err()
 }

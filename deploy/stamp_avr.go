@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/avrspace"
 	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
@@ -14,8 +15,8 @@ import (
 
 // Where the AVR toolchain links EEPROM data, and fuses, lock bits and signatures.
 var (
-	avrEEPROM = region.Range{Start: 0x810000, End: 0x820000}
-	avrConfig = region.Range{Start: 0x820000, End: 0x860000}
+	avrEEPROM = region.Range{Start: avrspace.EEPROM, End: avrspace.Config}
+	avrConfig = region.Range{Start: avrspace.Config, End: avrspace.End}
 )
 
 // takeMemory gives the draft the part of its input that belongs in its memory.

@@ -108,16 +108,10 @@ func (e *execution) warn(format string, args ...any) {
 	e.result.Warnings = append(e.result.Warnings, fmt.Sprintf(format, args...))
 }
 
-// interruption words a cancelled context for people.
-type interruption struct{ phase Phase }
-
-func (i interruption) Error() string { return fmt.Sprintf("interrupted in the %s phase", i.phase) }
-func (i interruption) Unwrap() error { return context.Canceled }
-
 // explain adds the state of the chip to an error.
 func (e *execution) explain(err error) error {
 	if errors.Is(err, context.Canceled) {
-		err = interruption{e.meter.event.Phase}
+		err = problem.Interrupted(fmt.Sprintf("interrupted in the %s phase", e.meter.event.Phase))
 	}
 	switch e.result.State {
 	case Untouched:

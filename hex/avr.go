@@ -1,11 +1,8 @@
 package hex
 
-import "github.com/fwpkg/fwpkg/region"
-
-// The AVR toolchain folds every memory into one address space.
-const (
-	avrEEPROMStart = 0x810000
-	avrFusesStart  = 0x820000
+import (
+	"github.com/fwpkg/fwpkg/internal/base/avrspace"
+	"github.com/fwpkg/fwpkg/region"
 )
 
 // SplitAVR takes apart an image that is known to be for an AVR. EEPROM data,
@@ -13,9 +10,9 @@ const (
 // bits and signatures, from 0x820000 up, come back in config at their own
 // addresses. The rest is flash, which keeps the entry point.
 func SplitAVR(image *Image) (flash, eeprom, config *Image) {
-	below, inside, above := image.root.cut(region.Range{Start: avrEEPROMStart, End: avrFusesStart})
+	below, inside, above := image.root.cut(region.Range{Start: avrspace.EEPROM, End: avrspace.Config})
 	flash, eeprom = image.Clone(), &Image{root: inside}
 	flash.root = below
-	_ = eeprom.Shift(-avrEEPROMStart) // cannot fail: nothing lies lower
+	_ = eeprom.Shift(-avrspace.EEPROM) // cannot fail: nothing lies lower
 	return flash, eeprom, &Image{root: above}
 }

@@ -140,8 +140,9 @@ func (c *call) prepareJob(ctx context.Context, operands []*operand.Operand, acce
 	if err != nil {
 		return nil, nil, err
 	}
+	known := prepared.UnitNames()
 	for _, name := range slices.Sorted(maps.Keys(values)) {
-		if known := prepared.UnitNames(); !slices.Contains(known, name) {
+		if !slices.Contains(known, name) {
 			return nil, nil, usageError("no field uses ${unit.%s}", name).
 				WithHint("%s", cmp.Or(suggest.Hint(name, known), "this firmware has no per-unit fields; leave out --unit"))
 		}

@@ -94,7 +94,7 @@ func Prepare(operands []*operand.Operand, options Options) (*Job, error) {
 			target.parts = slices.DeleteFunc(target.parts, func(p part) bool { return p.Memory != options.Memory })
 		}
 	}
-	if options.Memory != "" && job.narrow("") != nil {
+	if job.dropEmptyTargets(); len(job.Targets) == 0 { // only the choice of a memory can have emptied them
 		return nil, problem.BadInput("nothing-to-flash", "there is no data for the %s", options.Memory).WithHint("leave out --memory")
 	}
 	return job, nil
@@ -147,14 +147,16 @@ func (j *Job) narrow(only string) error {
 	if names := j.targetNames(); only != "" && !slices.Contains(names, only) {
 		return problem.BadInput("usage", "there is no target %q", only).WithHint("%s", suggest.Hint(only, names))
 	}
-	j.Targets = slices.DeleteFunc(j.Targets, func(t *Target) bool {
-		return !slices.ContainsFunc(t.parts, part.hasContent) || only != "" && t.Name != only
-	})
-	if len(j.Targets) == 0 {
+	j.Targets = slices.DeleteFunc(j.Targets, func(t *Target) bool { return only != "" && t.Name != only })
+	if j.dropEmptyTargets(); len(j.Targets) == 0 {
 		return problem.BadInput("nothing-to-flash", "there is no firmware to flash").
 			WithHint("'fwpkg inspect' shows what a package or file holds")
 	}
 	return nil
+}
+
+func (j *Job) dropEmptyTargets() {
+	j.Targets = slices.DeleteFunc(j.Targets, func(t *Target) bool { return !slices.ContainsFunc(t.parts, part.hasContent) })
 }
 
 func (p part) hasContent() bool { return p.Image.Size() > 0 || len(p.Layout.UnitNames()) > 0 }

@@ -8,6 +8,7 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/base/avrspace"
 	"github.com/fwpkg/fwpkg/internal/base/problem"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
@@ -26,7 +27,7 @@ func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
 			j.Notes = append(j.Notes, p.Owner+" goes into the EEPROM")
 		}
 		program, eeprom, fuses := hex.SplitAVR(p.Image)
-		if unwanted := fuses.Ranges().Subtract(p.Layout.Ignored()); unwanted.Bounds().End > avrEnd {
+		if unwanted := fuses.Ranges().Subtract(p.Layout.Ignored()); unwanted.Bounds().End > avrspace.End {
 			return problem.Refused("outside-memory", "%s has data at %s, far outside the flash of the %s", p.Owner, unwanted.Bounds(), target.Board.Name).
 				WithHint("check --board; an AVR's program starts at 0, so a raw binary is placed with FILE@0")
 		} else if len(unwanted) > 0 {
@@ -54,10 +55,7 @@ func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
 }
 
 // avrEEPROM is where the AVR toolchain links EEPROM data.
-var avrEEPROM = region.Range{Start: 0x810000, End: 0x820000}
-
-// avrEnd lies above its fuses, lock bits and signatures.
-const avrEnd = 0x860000
+var avrEEPROM = region.Range{Start: avrspace.EEPROM, End: avrspace.Config}
 
 // placeOn settles what a bare DFU file leaves to the device: whether it is meant
 // for this one, and where a file without addresses goes.

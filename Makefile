@@ -16,7 +16,7 @@ demo: build ## stamp the example and flash it to the simulator
 	$(BIN) flash testdata/blinky --variant debug --port sim
 
 test: ## run the tests and name any that were skipped; TESTFLAGS=-race adds the race detector
-	go run ./internal/tools/testreport $(TESTFLAGS) ./...
+	go run ./cmd/internal/tools/testreport $(TESTFLAGS) ./...
 
 lint: ## check formatting, go vet and golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
@@ -24,11 +24,11 @@ lint: ## check formatting, go vet and golangci-lint
 	golangci-lint run ./...
 
 bench: ## time whole commands beside the peer tools, then run the Go benchmarks
-	go run ./internal/bench
+	go run ./cmd/internal/tools/bench
 	go test -run '^$$' -bench . -benchmem -p 1 ./...
 
 dist: build ## build the release archives and .deb packages into dist/
-	go run ./internal/tools/dist -fwpkg $(BIN) -out dist $(DISTFLAGS)
+	go run ./cmd/internal/tools/dist -fwpkg $(BIN) -out dist $(DISTFLAGS)
 
 install: build ## copy fwpkg into PREFIX/bin
 	install -d $(DESTDIR)$(PREFIX)/bin

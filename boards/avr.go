@@ -1,6 +1,6 @@
 package boards
 
-import "github.com/fwpkg/fwpkg/internal/base/problem"
+import "github.com/fwpkg/fwpkg/internal/problem"
 
 // AVR holds what the Arduino bootloaders differ in.
 type AVR struct {

@@ -3,8 +3,8 @@ package boards
 import (
 	"slices"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
 )
 

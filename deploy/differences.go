@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
 )
 
 // Differences says, a line each, how other differs from m.

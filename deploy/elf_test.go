@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/trace"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/fwpkg/fwpkg/internal/base/printable"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/printable"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // maxPackageSize bounds all the files of a package, so that each fits a bundle.

@@ -2,7 +2,7 @@ package deploy
 
 import (
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
 )

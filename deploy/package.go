@@ -8,7 +8,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
 )
 
 // Package is an immutable set of files. It is safe for concurrent use, and what

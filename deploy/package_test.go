@@ -17,7 +17,7 @@ import (
 	"testing/fstest"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func sampleProject(t testing.TB, output string) string {

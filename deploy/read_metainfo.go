@@ -7,8 +7,8 @@ import (
 
 	"github.com/github/go-spdx/v2/spdxexp"
 
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // metainfo reads all but the artifacts. The root must be an object.

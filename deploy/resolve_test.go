@@ -12,7 +12,7 @@ import (
 	"github.com/Masterminds/semver/v3"
 	"pgregory.net/rapid"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // index is a catalog that has entries and no firmware.

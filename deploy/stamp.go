@@ -10,8 +10,8 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // StampOptions add to a source, or overrule it. The zero value takes it as it is.

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/avrspace"
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/avrspace"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
 )

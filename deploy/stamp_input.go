@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/jsondoc"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
 )
 

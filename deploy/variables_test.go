@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // expanding is a source whose first keyword is text.

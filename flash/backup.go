@@ -13,9 +13,9 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/statefolder"
+	"github.com/fwpkg/fwpkg/internal/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/statefolder"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -1,7 +1,7 @@
 package hex
 
 import (
-	"github.com/fwpkg/fwpkg/internal/base/avrspace"
+	"github.com/fwpkg/fwpkg/internal/avrspace"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // corpusRows returns a table of the corpus without its heading.

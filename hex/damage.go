@@ -3,7 +3,7 @@ package hex
 import (
 	"fmt"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 const rebuildHint = "the file is damaged: build or download it again"

@@ -5,8 +5,8 @@ import (
 	"debug/elf"
 	"fmt"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/textfile"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 // detect recognises a format by a file's first bytes. It returns no format for

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/fwpkg/fwpkg/internal/base/printable"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/printable"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 // Format is a kind of firmware file. Its text is what ParseFormat accepts.

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/textfile"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 // seed adds files of our own making.

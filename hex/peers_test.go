@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // peer runs a tool on content as the file "in", and returns the file named result and what the tool said.

@@ -3,7 +3,7 @@ package hex
 import (
 	"bytes"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // sortSpace is one bank laid out flat. A builder reuses it for every bank that came out of order.

@@ -1,4 +1,4 @@
-# The .deb that `make dist` builds. internal/tools/dist appends the list of files.
+# The .deb that `make dist` builds. cmd/internal/tools/dist appends the list of files.
 name: fwpkg
 version: ${VERSION}
 arch: ${ARCH}

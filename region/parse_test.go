@@ -3,7 +3,7 @@ package region
 import (
 	"testing"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func TestParseNumber(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
 )

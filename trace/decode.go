@@ -12,7 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/printable"
+	"github.com/fwpkg/fwpkg/internal/printable"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -18,7 +18,7 @@ import (
 	"github.com/Masterminds/semver/v3"
 	"github.com/google/uuid"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

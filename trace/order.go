@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func (p *placed) reads(other *placed) bool { return slices.ContainsFunc(p.over, other.at.Overlaps) }

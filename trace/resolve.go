@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
 )
 

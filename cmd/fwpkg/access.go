@@ -10,14 +10,14 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
-	"github.com/fwpkg/fwpkg/internal/job"
-	"github.com/fwpkg/fwpkg/internal/operand"
-	"github.com/fwpkg/fwpkg/internal/report"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
 )
 

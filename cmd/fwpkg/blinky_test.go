@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // The offsets of blinky's regions from the start of flash.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/atomicfile"
 )
 
 func bundleCommand() *command {

@@ -5,12 +5,12 @@ import (
 	"slices"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/region"
 )
 

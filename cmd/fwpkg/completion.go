@@ -4,7 +4,7 @@ import (
 	"context"
 	"embed"
 
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 //go:embed shells

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/convert"
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/convert"
-	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
 )
 

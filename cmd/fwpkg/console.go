@@ -10,8 +10,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/fwpkg/fwpkg/internal/base/printable"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/printable"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // console holds the rules for speaking. Results go to standard output. Errors,

@@ -5,8 +5,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/report"
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func diffCommand() *command {

@@ -9,12 +9,12 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
-	"github.com/fwpkg/fwpkg/internal/job"
-	"github.com/fwpkg/fwpkg/internal/operand"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 func flashCommand() *command {

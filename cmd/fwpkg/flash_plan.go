@@ -3,8 +3,8 @@ package main
 import (
 	"fmt"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
 )
 

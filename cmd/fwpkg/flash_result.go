@@ -5,10 +5,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/internal/job"
-	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -7,10 +7,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/job"
-	"github.com/fwpkg/fwpkg/internal/operand"
-	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
 )
 

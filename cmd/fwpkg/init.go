@@ -5,8 +5,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/starter"
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/starter"
 )
 
 func initCommand() *command {

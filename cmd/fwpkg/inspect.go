@@ -3,8 +3,8 @@ package main
 import (
 	"context"
 
-	"github.com/fwpkg/fwpkg/internal/operand"
-	"github.com/fwpkg/fwpkg/internal/report"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
 )
 
 func inspectCommand() *command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy/repo"
-	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/region"
 )
 

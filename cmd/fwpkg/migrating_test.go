@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // migration is a row of docs/migrating.md: another tool's command, and ours.

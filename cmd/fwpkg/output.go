@@ -9,8 +9,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

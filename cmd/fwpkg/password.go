@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // A password is never a flag, which other users could read in the list of processes.

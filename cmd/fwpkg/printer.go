@@ -6,7 +6,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/fwpkg/fwpkg/internal/base/printable"
+	"github.com/fwpkg/fwpkg/internal/printable"
 )
 
 // printer writes a result for people. Whatever text it is given, from a package

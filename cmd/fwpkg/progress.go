@@ -8,7 +8,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/internal/base/printable"
+	"github.com/fwpkg/fwpkg/internal/printable"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -9,10 +9,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/flash"
 	firmware "github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/report"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -7,10 +7,10 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/operand"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // release loads the PACKAGE of a command that passes it on.

@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/textfile"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 // checkReplaceable refuses an output path whose present content cannot be made

@@ -6,9 +6,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
-	"github.com/fwpkg/fwpkg/internal/base/printable"
-	"github.com/fwpkg/fwpkg/internal/sbom"
+	"github.com/fwpkg/fwpkg/cmd/internal/sbom"
+	"github.com/fwpkg/fwpkg/internal/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/printable"
 )
 
 func sbomCommand() *command {

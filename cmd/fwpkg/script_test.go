@@ -15,7 +15,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // TestMain puts this test binary on PATH as fwpkg, for scripts and Go tests alike.

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // workbench is a folder with the example project, in which real fwpkg processes run.

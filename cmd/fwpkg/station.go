@@ -10,11 +10,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/fwpkg/fwpkg/internal/base/printable"
-	"github.com/fwpkg/fwpkg/internal/ledger"
-	"github.com/fwpkg/fwpkg/internal/station"
-	"github.com/fwpkg/fwpkg/internal/station/page"
-	"github.com/fwpkg/fwpkg/internal/station/terminal"
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/cmd/internal/station"
+	"github.com/fwpkg/fwpkg/cmd/internal/station/page"
+	"github.com/fwpkg/fwpkg/cmd/internal/station/terminal"
+	"github.com/fwpkg/fwpkg/internal/printable"
 )
 
 func stationCommand() *command {

@@ -11,13 +11,13 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
+	"github.com/fwpkg/fwpkg/cmd/internal/station"
+	"github.com/fwpkg/fwpkg/cmd/internal/station/supply"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
-	"github.com/fwpkg/fwpkg/internal/job"
-	"github.com/fwpkg/fwpkg/internal/ledger"
-	"github.com/fwpkg/fwpkg/internal/operand"
-	"github.com/fwpkg/fwpkg/internal/station"
-	"github.com/fwpkg/fwpkg/internal/station/supply"
 )
 
 // stationSetup checks all that can be checked before a ledger or a port is opened.

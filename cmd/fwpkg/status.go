@@ -8,10 +8,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/operand"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func statusCommand() *command {

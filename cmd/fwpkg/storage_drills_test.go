@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // storageDrill is a project whose package has an attachment of a chosen size.

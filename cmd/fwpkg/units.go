@@ -10,8 +10,8 @@ import (
 	"github.com/Masterminds/semver/v3"
 	"github.com/urfave/cli/v2"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/ledger"
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 const (

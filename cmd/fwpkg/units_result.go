@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fwpkg/fwpkg/internal/ledger"
-	"github.com/fwpkg/fwpkg/internal/station"
-	"github.com/fwpkg/fwpkg/internal/station/terminal"
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/cmd/internal/station"
+	"github.com/fwpkg/fwpkg/cmd/internal/station/terminal"
 )
 
 type unitsResult struct {

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/operand"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func verifyCommand() *command {

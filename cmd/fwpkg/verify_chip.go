@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/internal/operand"
 	"github.com/fwpkg/fwpkg/region"
 )
 

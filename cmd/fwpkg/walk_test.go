@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // tour is one way for a command to succeed and one to fail, in the folder that

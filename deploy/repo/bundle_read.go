@@ -14,7 +14,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // maxBundleHeader leaves room for keys that a later release adds.

@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 const cacheVariable = "FWPKG_CACHE"

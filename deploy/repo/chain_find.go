@@ -11,8 +11,8 @@ import (
 	"github.com/Masterminds/semver/v3"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 // Find is [deploy.Find] for a package that a person names. Where a repository is

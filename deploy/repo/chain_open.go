@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // newsPatience is how long a package that is at hand waits for word of its

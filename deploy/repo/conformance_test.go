@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // place is one empty repository, which is written and read at these locations.

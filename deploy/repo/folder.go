@@ -12,8 +12,8 @@ import (
 	"sync"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/textfile"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 // statusSuffix makes the name of the file beside a package's folder that holds

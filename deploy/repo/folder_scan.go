@@ -11,7 +11,7 @@ import (
 	"sync"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // scan reads the packages of the ids wanted.

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // storing says how a package goes into a folder.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/fwpkg/fwpkg/internal/base/textfile"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 // A minisign file is four short lines at most; its comments may reach 8 KiB.

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // PublishOptions set what lies outside a package's digest.

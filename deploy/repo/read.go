@@ -8,7 +8,7 @@ import (
 	"os"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func readSmallFile(path string, limit int64) ([]byte, error) {

@@ -14,8 +14,8 @@ import (
 	"github.com/Masterminds/semver/v3"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 // Repository is a place that holds packages. [Publish] puts them in, and a

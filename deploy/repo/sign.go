@@ -10,7 +10,7 @@ import (
 	"aead.dev/minisign"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // SecretKey signs packages, in the format of minisign.

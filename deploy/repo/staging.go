@@ -11,8 +11,8 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/fwpkg/fwpkg/internal/base/atomicfile"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // No id starts with a dot, so these never meet a package.

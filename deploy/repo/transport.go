@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // defaultPatience is how long a server may stay silent. It bounds pauses, not

@@ -8,7 +8,7 @@ import (
 	"aead.dev/minisign"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // Trust is a set of public keys. The zero value has none and accepts any package.

@@ -14,7 +14,7 @@ import (
 	"sync"
 
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 const tokenVariable = "FWPKG_TOKEN"

@@ -10,7 +10,7 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/flash/sim"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 type portKind int

@@ -24,7 +24,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/sim"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // Options overrides what the board says of its serial port.

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 func builtInBoard(t *testing.T, name string) *boards.Board {

@@ -10,7 +10,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // openDFU also returns the port's canonical name.

@@ -7,7 +7,7 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // listedBus has devices that can be listed, and panics if one is opened.

@@ -11,7 +11,7 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // Port is a serial port or a DFU device that is plugged in.

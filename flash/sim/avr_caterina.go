@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/suggest"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
 )
 

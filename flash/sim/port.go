@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // hostPort is the host's end of a simulated serial line.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/filelock"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // A state file is one line of JSON padded to headerSize, then each memory's bytes.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 	"github.com/fwpkg/fwpkg/region"
 )
 

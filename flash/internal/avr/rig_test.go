@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fwpkg/fwpkg/internal/base/avrrig"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv/avrrig"
 )
 
 // rigParts names the rig's chip for each board.

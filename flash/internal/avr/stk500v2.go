@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // fits reports whether a DfuSe device can be the board. DfuSe has no chip ID,

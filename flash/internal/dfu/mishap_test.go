@@ -12,7 +12,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/flash/sim"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
-	"github.com/fwpkg/fwpkg/internal/base/usbrig"
+	"github.com/fwpkg/fwpkg/internal/testenv"
+	"github.com/fwpkg/fwpkg/internal/testenv/usbrig"
 )
 
 // These tests run the released binary against a device model and a kernel that

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // setting is an alternate setting: one place that a device can put data.

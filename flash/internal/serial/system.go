@@ -14,7 +14,7 @@ import (
 	native "go.bug.st/serial"
 
 	"github.com/fwpkg/fwpkg/flash/internal/filelock"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // cancelPoll bounds how long a blocked read overlooks Ctrl-C.

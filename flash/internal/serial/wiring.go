@@ -3,7 +3,7 @@ package serial
 import (
 	"strings"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // Wiring says which modem line drives which pin of the chip.

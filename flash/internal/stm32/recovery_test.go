@@ -11,7 +11,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 func TestRecoversWithoutWritingAWordTwice(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/stm32"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 

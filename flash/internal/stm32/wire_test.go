@@ -9,7 +9,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
-	"github.com/fwpkg/fwpkg/internal/base/problem"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // recorder notes what the driver does to its port.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fwpkg/fwpkg/internal/base/problem"
-	"github.com/fwpkg/fwpkg/internal/base/testenv"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
 // twoConfigurations has a keyboard in its first configuration, and two DFU settings in its second.

@@ -1,0 +1,90 @@
+package job
+
+import (
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/avrspace"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/region"
+	"github.com/fwpkg/fwpkg/trace"
+)
+
+// routeAVR gives an AVR's EEPROM data its meaning, now that the board is known:
+// what lies at 0x810000, and a bare .eep file unless the memory was named.
+func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
+	if !target.Board.IsAVR() {
+		return nil
+	}
+	var routed []part
+	for _, p := range target.parts {
+		if p.file != nil && !memoryNamed && strings.EqualFold(filepath.Ext(p.Owner), ".eep") {
+			p.Memory = region.EEPROM
+			j.Notes = append(j.Notes, p.Owner+" goes into the EEPROM")
+		}
+		program, eeprom, fuses := hex.SplitAVR(p.Image)
+		if unwanted := fuses.Ranges().Subtract(p.Layout.Ignored()); unwanted.Bounds().End > avrspace.End {
+			return problem.Refused("outside-memory", "%s has data at %s, far outside the flash of the %s", p.Owner, unwanted.Bounds(), target.Board.Name).
+				WithHint("check --board; an AVR's program starts at 0, so a raw binary is placed with FILE@0")
+		} else if len(unwanted) > 0 {
+			return problem.Refused("outside-memory", "%s sets fuses or lock bits (%s), which no bootloader can write", p.Owner, unwanted).
+				WithHint(`mark them "ignore" in a source, or cut them off with 'fwpkg compose --range 0..0x820000'`)
+		}
+		for _, ignored := range p.Layout.Ignored() {
+			if shifted := ignored.Intersect(avrEEPROM); !shifted.Empty() {
+				eeprom.Remove(region.Span(shifted.Start-avrEEPROM.Start, shifted.Len()))
+			}
+		}
+		if eeprom.Size() > 0 {
+			split := p
+			split.Memory, split.Image, split.Layout = region.EEPROM, eeprom, trace.Layout{}
+			routed = append(routed, split)
+			if p.Memory == region.EEPROM {
+				continue // the program beside it was not asked for
+			}
+			p.Image = program
+		}
+		routed = append(routed, p)
+	}
+	target.parts = routed
+	return nil
+}
+
+// avrEEPROM is where the AVR toolchain links EEPROM data.
+var avrEEPROM = region.Range{Start: avrspace.EEPROM, End: avrspace.Config}
+
+// placeOn settles what a bare DFU file leaves to the device: whether it is meant
+// for this one, and where a file without addresses goes.
+func (p part) placeOn(chip flash.Chip) (part, error) {
+	if p.file == nil {
+		return p, nil
+	}
+	if wanted := p.file.USB; wanted != nil && !suffixFits(*wanted, chip) {
+		return p, problem.Refused("wrong-chip", "%s is made for the USB device %04x:%04x, and this is %s", p.Owner, wanted.Vendor, wanted.Product, chip.USB).
+			WithHint("check the file and the board; 'fwpkg compose --usb' marks the file for another device")
+	}
+	if !p.file.Unplaced {
+		return p, nil
+	}
+	main := chip.Memories[0]
+	if main.Erase != flash.EraseAllByWrite {
+		return p, problem.BadInput("no-address", "%s does not say where its data goes", p.Owner).
+			WithHint("add the address, as in %s@0x%08X", p.Owner, main.Start)
+	}
+	p.Image = p.Image.Clone()
+	return p, p.Image.Shift(int64(main.Start))
+}
+
+// suffixFits passes a chip that is not on USB. A suffix may name the bootloader
+// or the program that was running before it.
+func suffixFits(wanted hex.USBID, chip flash.Chip) bool {
+	// FFFF is the standard's wildcard, and 0000 what ST's tool leaves unset.
+	fits := func(wanted, found uint16) bool { return wanted == 0xFFFF || wanted == 0 || wanted == found }
+	return chip.USB == boards.USBID{} || slices.ContainsFunc([]boards.USBID{chip.USB, chip.ProgramUSB}, func(id boards.USBID) bool {
+		return fits(wanted.Vendor, id.Vendor) && fits(wanted.Product, id.Product)
+	})
+}

@@ -1,0 +1,124 @@
+package job
+
+import (
+	"context"
+	"reflect"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/cmd/internal/report"
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/region"
+	"github.com/fwpkg/fwpkg/trace"
+)
+
+// Examiner holds one chip against many packages, and reads no byte twice.
+type Examiner struct {
+	link *Link
+	seen map[region.Memory]*hex.Image
+}
+
+// Examine begins looking at what a chip holds.
+func Examine(link *Link) *Examiner {
+	return &Examiner{link, map[region.Memory]*hex.Image{region.Flash: {}, region.EEPROM: {}}}
+}
+
+func (e *Examiner) reader(ctx context.Context, memory region.Memory) trace.Reader {
+	seen := e.seen[memory]
+	return func(r region.Range) ([]byte, error) {
+		for _, missing := range region.NewSet(r).Subtract(seen.Ranges()) {
+			read, err := e.link.Dump(ctx, memory, region.Set{missing})
+			if err != nil {
+				return nil, err
+			}
+			if err := seen.Merge(read); err != nil {
+				return nil, err
+			}
+		}
+		return seen.Read(r, hex.Erased), nil
+	}
+}
+
+// fits reports whether the chip has readable memory wherever the part has data or fields.
+func (e *Examiner) fits(p deploy.Part) bool {
+	var readable []region.Range
+	for _, memory := range e.link.Chip.Memories {
+		if memory.Space == p.Memory && !memory.Unreadable {
+			readable = append(readable, memory.Range)
+		}
+	}
+	return len(flashedRanges(p).Union(p.Layout.UnitRanges()).Subtract(region.NewSet(readable...))) == 0
+}
+
+func flashedRanges(p deploy.Part) region.Set { return p.Image.Ranges().Subtract(p.Layout.Ignored()) }
+
+// Fields decodes the chip by the layouts of those parts that fit it. A field
+// that several parts agree on is listed once.
+func (e *Examiner) Fields(ctx context.Context, parts []deploy.Part) ([]report.Field, error) {
+	fields := []report.Field{}
+	for _, p := range parts {
+		if !e.fits(p) {
+			continue
+		}
+		readings, err := p.Layout.DecodeDevice(e.reader(ctx, p.Memory))
+		if err != nil {
+			return nil, err
+		}
+		for _, field := range report.Fields(p.Package.Ref().ID, readings) {
+			if !slices.ContainsFunc(fields, func(f report.Field) bool { return reflect.DeepEqual(f, field) }) {
+				fields = append(fields, field)
+			}
+		}
+	}
+	return fields, nil
+}
+
+// Holds returns the product's parts for the first of its targets that the chip
+// holds in full, per-unit fields apart, or nil.
+func (e *Examiner) Holds(ctx context.Context, product *deploy.Product) ([]deploy.Part, error) {
+	for rest := product.Parts(); len(rest) > 0; {
+		target := rest[0].Target
+		here := slices.DeleteFunc(slices.Clone(rest), func(p deploy.Part) bool { return p.Target != target })
+		rest = slices.DeleteFunc(rest, func(p deploy.Part) bool { return p.Target == target })
+		if held, err := e.holdsAll(ctx, here); err != nil || held {
+			return here, err
+		}
+	}
+	return nil, nil
+}
+
+func (e *Examiner) holdsAll(ctx context.Context, parts []deploy.Part) (bool, error) {
+	// Blank flash must not count as holding a package that is only filler or open fields.
+	distinctive := false
+	for _, p := range parts {
+		if !e.fits(p) {
+			return false, nil
+		}
+		fixed := flashedRanges(p).Subtract(p.Layout.UnitDependent())
+		distinctive = distinctive || len(fixed.Subtract(p.Layout.Padding(p.Image))) > 0
+		// Fields first: a version or a checksum tells releases apart in a few bytes.
+		var fields []region.Range
+		for _, reading := range p.Layout.Decode(p.Image) {
+			fields = append(fields, reading.At)
+		}
+		for _, where := range []region.Set{fixed.Intersect(region.NewSet(fields...)), fixed} {
+			_, differs, err := firstDifference(e.reader(ctx, p.Memory), p.Image, where)
+			if problem.Is(err, "outside-memory") {
+				return false, nil // a device of unknown size turned out too small
+			}
+			if differs || err != nil {
+				return false, err
+			}
+		}
+	}
+	return distinctive, nil
+}
+
+// Readable reports whether the chip's flash can be looked at.
+func (e *Examiner) Readable() bool {
+	return !e.link.Chip.Protected && slices.ContainsFunc(e.link.Chip.Memories, func(m flash.Memory) bool {
+		return m.Space == region.Flash && !m.Unreadable
+	})
+}

@@ -1,0 +1,46 @@
+package station
+
+import (
+	"context"
+	"time"
+
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+)
+
+// Fixture is the place where units are put, with a port for each of a unit's chips.
+type Fixture interface {
+	// Ports names the ports for people.
+	Ports() string
+	IsSimulated() bool
+	// IsEndless reports a simulator that has a new chip each time it is opened.
+	IsEndless() bool
+	// ComesWithUnit reports whether a port exists only while a unit is there.
+	ComesWithUnit() bool
+	// IsPresent reports whether all ports exist, without disturbing the unit.
+	IsPresent(ctx context.Context) bool
+	// Flash identifies the unit, asks for its values, and flashes it.
+	// With keepInSight the unit's program is not started if that would hide it.
+	Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Report, error)
+}
+
+// Hooks are called by Flash, on the caller's goroutine.
+type Hooks struct {
+	// Values is called before anything is erased. Its error ends Flash.
+	Values   func(ctx context.Context, unit Unit) (map[string]string, error)
+	Progress func(phase string, fraction float64)
+}
+
+// Unit is a board that has answered.
+type Unit struct {
+	Chips []ledger.Chip
+	// Holds reports whether the board has these values already, if that can be known.
+	Holds func(values map[string]string) (same, known bool)
+}
+
+// Report is how far Flash got.
+type Report struct {
+	Chips    []ledger.Chip
+	Verified bool
+	Times    map[string]time.Duration
+	Warnings []string
+}

@@ -1,0 +1,121 @@
+package station
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/flash/connect"
+)
+
+// portFixture is a Fixture on real or simulated ports.
+type portFixture struct {
+	job *job.Job
+	run job.Run
+	// ports has one for each of the job's targets.
+	ports []string
+}
+
+func (f *portFixture) Ports() string {
+	places := make([]string, len(f.ports))
+	for i, port := range f.ports {
+		places[i], _, _ = strings.Cut(port, ",")
+	}
+	return strings.Join(places, " + ")
+}
+
+func (f *portFixture) IsSimulated() bool { return slices.ContainsFunc(f.ports, connect.IsSimulated) }
+
+func (f *portFixture) IsEndless() bool {
+	return !slices.ContainsFunc(f.ports, func(port string) bool { return !isFreshSimulator(port) })
+}
+
+// ComesWithUnit counts an Arduino's serial port too, which is on the board.
+func (f *portFixture) ComesWithUnit() bool {
+	for i, port := range f.ports {
+		if isUSB(port) || f.isArduino(i) {
+			return true
+		}
+	}
+	return f.IsEndless()
+}
+
+func (f *portFixture) isArduino(target int) bool {
+	port := f.ports[target]
+	return !isUSB(port) && !connect.IsSimulated(port) && !f.job.Targets[target].Board.Speaks(boards.STM32USART)
+}
+
+// hidesWhenStarted is false for an Arduino, which has its port while its program runs.
+func (f *portFixture) hidesWhenStarted() bool {
+	for i := range f.ports {
+		if !f.isArduino(i) {
+			return true
+		}
+	}
+	return false
+}
+
+// IsPresent says yes when it cannot look, so that the attempt shows the reason.
+func (f *portFixture) IsPresent(ctx context.Context) bool {
+	return !slices.ContainsFunc(f.ports, func(port string) bool {
+		present, err := connect.Present(ctx, port)
+		return !present && err == nil
+	})
+}
+
+func (f *portFixture) Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Report, error) {
+	run := f.run
+	run.Request.NoStart = keepInSight && f.hidesWhenStarted()
+	run.RestartUntouched = !run.Request.NoStart
+	run.Wait = f.IsPresent(ctx) // a port that has just appeared may not have its permissions yet
+	run.Values = func(ctx context.Context, unit *job.Unit) (map[string]string, error) {
+		return hooks.Values(ctx, Unit{Chips: chipsOf(unit.Identities()), Holds: func(values map[string]string) (bool, bool) {
+			same, err := unit.Holds(ctx, values)
+			return same, err == nil
+		}})
+	}
+	run.Progress = func(target string, event flash.Event) {
+		done := float64(slices.IndexFunc(f.job.Targets, func(t *job.Target) bool { return t.Name == target }))
+		if event.Phase == flash.Connecting || event.Phase == flash.Reading || event.Phase == flash.Saving {
+			done, event.Fraction = 0, 0 // these come before the work, and count only themselves
+		}
+		hooks.Progress(string(event.Phase), (done+event.Fraction)/float64(len(f.job.Targets)))
+	}
+	outcomes, err := f.job.Flash(ctx, run)
+	report := Report{Verified: outcomes.Verified(), Times: map[string]time.Duration{}}
+	var identities []job.Identity
+	for _, outcome := range outcomes {
+		identities = append(identities, outcome.Identity)
+		if outcome.Plan != nil {
+			report.Warnings = slices.Concat(report.Warnings, outcome.Plan.Warnings, outcome.Result.Warnings)
+		}
+		for phase, spent := range outcome.Result.Times {
+			report.Times[string(phase)] += spent
+		}
+	}
+	report.Chips = chipsOf(identities)
+	return report, adviseForStation(err)
+}
+
+// chipsOf puts the main chip first and the others by name, so that a unit is
+// known by the same chip whatever the order in a later package.
+func chipsOf(identities []job.Identity) []ledger.Chip {
+	chips := make([]ledger.Chip, len(identities))
+	for i, identity := range identities {
+		chips[i] = ledger.Chip{Target: identity.Target, Name: identity.Chip.Name, ID: identity.Chip.UniqueID}
+	}
+	rank := func(chip ledger.Chip) string {
+		if chip.Target == deploy.MainTarget {
+			return ""
+		}
+		return chip.Target
+	}
+	slices.SortFunc(chips, func(a, b ledger.Chip) int { return strings.Compare(rank(a), rank(b)) })
+	return chips
+}

@@ -1,0 +1,187 @@
+// Package station runs a production line's slots: each waits for a unit, gives
+// it values from the ledger, flashes it, and shows the verdict until the next.
+package station
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/cmd/internal/station/supply"
+	"github.com/fwpkg/fwpkg/internal/problem"
+)
+
+// Trigger is what starts a unit.
+type Trigger string
+
+// The triggers.
+const (
+	// OnAuto is OnAppear for ports that come with the unit, and OnAnswer for others.
+	OnAuto Trigger = "auto"
+	// OnAppear waits for the port to come into being.
+	OnAppear Trigger = "appear"
+	// OnAnswer keeps asking for a bootloader on a port that is always there.
+	OnAnswer Trigger = "answer"
+	OnKey    Trigger = "key"
+	OnScan   Trigger = "scan"
+)
+
+// Defaults of a Setup.
+const (
+	// DefaultSettle is longer than a board takes to restart, and shorter than a swap.
+	DefaultSettle = 2 * time.Second
+	// DefaultTimeout is enough for 2 MiB at 115200 baud, written and read back.
+	DefaultTimeout = 10 * time.Minute
+)
+
+const recentVerdicts = 20
+
+// Setup is a station's parts, all checked already.
+type Setup struct {
+	Name, Operator string
+	Product        Product
+	Slots          []Slot
+	Trigger        Trigger
+	Supply         *supply.Supply
+	Ledger         *ledger.Ledger
+	// Settle is how long a slot must be empty before a board that cannot be
+	// recognised counts as another one.
+	Settle time.Duration
+	// Timeout bounds one unit.
+	Timeout time.Duration
+	// IgnoreChipIDs is for chips whose IDs are not unique.
+	IgnoreChipIDs bool
+	// Report, if set, is told each verdict on its slot's goroutine.
+	Report func(Verdict)
+	// Explain, if set, is told in the same way why a slot finds no unit.
+	Explain func(slot string, reason *Trouble)
+}
+
+// Slot is a named fixture.
+type Slot struct {
+	Name string
+	Fixture
+}
+
+// Station is a running line. Its methods may be called concurrently.
+type Station struct {
+	Setup
+	run   *ledger.Run
+	slots []*slot
+
+	mu   sync.Mutex
+	view View
+	// flashing maps the ID of each chip in work to its slot.
+	flashing map[string]string
+	// stopped is closed, with cause set, when no more units are taken.
+	stopped chan struct{}
+	cause   error
+}
+
+// New joins the ledger. Close leaves it.
+func New(ctx context.Context, setup Setup) (*Station, error) {
+	if err := setup.Supply.SkipUsed(ctx, setup.Ledger); err != nil {
+		return nil, err
+	}
+	run, err := setup.Ledger.Join(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s := &Station{Setup: setup, run: run, flashing: map[string]string{}, stopped: make(chan struct{})}
+	s.view = View{Station: setup.Name, Operator: setup.Operator, Product: setup.Product, Trigger: setup.Trigger, Left: supply.Unlimited, Recent: []Verdict{}}
+	for i, one := range setup.Slots {
+		s.slots = append(s.slots, &slot{Slot: one, station: s, index: i, requests: make(chan request, 1)})
+		s.view.Slots = append(s.view.Slots, SlotView{Name: one.Name, Port: one.Ports(), State: Waiting})
+		s.view.Simulated = s.view.Simulated || one.IsSimulated()
+	}
+	if setup.Trigger == OnScan {
+		s.view.ScanSlot = setup.Slots[0].Name
+	}
+	return s, nil
+}
+
+// Close ends the station's run in the ledger.
+func (s *Station) Close() { s.run.Leave() }
+
+// Run serves units until ctx ends or the values run out. Being stopped is an
+// error only if that cut a unit short.
+func (s *Station) Run(ctx context.Context) error {
+	interruptions := make([]error, len(s.slots))
+	var slots sync.WaitGroup
+	for i, one := range s.slots {
+		slots.Go(func() { interruptions[i] = one.serve(ctx) })
+	}
+	slots.Wait()
+	s.stop(nil)
+	return errors.Join(append(interruptions, s.cause)...)
+}
+
+// RunOnce flashes what is in each slot now. labels is nil, or has one for each
+// slot. The error names every slot that did not pass.
+func (s *Station) RunOnce(ctx context.Context, labels []string) ([]Verdict, error) {
+	verdicts := make([]Verdict, len(s.slots))
+	failures := make([]error, len(s.slots))
+	var slots sync.WaitGroup
+	for i, one := range s.slots {
+		order := request{force: true}
+		if labels != nil {
+			order.label = labels[i]
+		}
+		slots.Go(func() {
+			verdicts[i] = *one.flash(ctx, order)
+			failures[i] = one.blame(verdicts[i].Err)
+		})
+	}
+	slots.Wait()
+	return verdicts, errors.Join(failures...)
+}
+
+// stop lets the units in work finish and takes no others.
+func (s *Station) stop(cause error) {
+	s.update(func(view *View) {
+		if view.Stopped != nil {
+			return
+		}
+		view.Stopped = &Trouble{Code: "stopped", Message: "the station was stopped", Hint: "start it again to go on"}
+		if s.cause = cause; cause != nil {
+			view.Stopped = TroubleOf(cause)
+		}
+		close(s.stopped)
+	})
+}
+
+// View returns the present state.
+func (s *Station) View() View {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	view := s.view
+	view.Slots = slices.Clone(view.Slots)
+	return view
+}
+
+func (s *Station) update(change func(*View)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change(&s.view)
+	s.view.Revision++
+}
+
+// claimChip refuses an ID that is in two slots at once. Such chips are not
+// unique, and each would be taken for the other and get its values.
+func (s *Station) claimChip(id, slot string) (release func(), err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if other, isBusy := s.flashing[id]; isBusy && id != "" {
+		return nil, problem.Refused("duplicate-chip-id", "the chip in slot %s has the same ID, %s", other, id).
+			WithHint("these chips are not unique, as happens with clones: start the station with --ignore-chip-ids")
+	}
+	s.flashing[id] = slot
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.flashing, id)
+	}, nil
+}

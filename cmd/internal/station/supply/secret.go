@@ -1,0 +1,45 @@
+package supply
+
+import (
+	"regexp"
+	"strings"
+	"sync"
+
+	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/internal/problem"
+)
+
+var shownBytes = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(expected|found)( [0-9A-F]{2}\b)+|( [0-9A-F]{2}\b){2,}`)
+})
+
+// concealed is an error with other words. Its code and hint are the cause's.
+type concealed struct {
+	message string
+	cause   *problem.Error
+}
+
+func (c concealed) Error() string { return c.message }
+func (c concealed) Unwrap() error { return c.cause }
+
+// Conceal is ConcealText for an error.
+func (s *Supply) Conceal(err error, values Values) error {
+	if err == nil {
+		return nil
+	}
+	return concealed{s.ConcealText(err.Error(), values), problem.From(err)}
+}
+
+// ConcealText takes a unit's secrets out of a message. Where there are any, it
+// also takes out the bytes that a failed comparison shows, which may be part of one.
+func (s *Supply) ConcealText(message string, values Values) string {
+	for _, table := range s.tables {
+		for _, column := range table.columns {
+			if value := values.ByName[column.name]; column.secret && value != "" {
+				message = strings.ReplaceAll(message, value, ledger.Hidden)
+				message = shownBytes().ReplaceAllString(message, "$1 (hidden)")
+			}
+		}
+	}
+	return message
+}

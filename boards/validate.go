@@ -29,7 +29,7 @@ type inspection []flaw
 
 func (i *inspection) require(holds bool, key, format string, args ...any) bool {
 	if !holds {
-		*i = append(*i, flaw{key, problem.BadInput("bad-board", format, args...).WithHint("docs/boards.md describes the format")})
+		*i = append(*i, flaw{key, problem.BadInput("bad-board", format, args...).WithHint("docs/reference/boards.md describes the format")})
 	}
 	return holds
 }

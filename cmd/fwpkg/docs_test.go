@@ -16,8 +16,9 @@ import (
 func manualPages(t *testing.T) map[string]string {
 	t.Helper()
 	paths, _ := filepath.Glob(testenv.Repository(t, "docs/*.md"))
+	sorted, _ := filepath.Glob(testenv.Repository(t, "docs/*/*.md"))
 	pages := map[string]string{}
-	for _, path := range append(paths, testenv.Repository(t, "README.md")) {
+	for _, path := range slices.Concat(paths, sorted, []string{testenv.Repository(t, "README.md")}) {
 		text, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
@@ -107,8 +108,9 @@ func TestManualLinksLeadSomewhere(t *testing.T) {
 	pages := manualPages(t)
 	readme := pages[testenv.Repository(t, "README.md")]
 	for path, page := range pages {
-		if name := filepath.Base(path); name != "README.md" && !strings.Contains(readme, "docs/"+name) {
-			t.Errorf("the README does not list docs/%s", name)
+		name, _ := filepath.Rel(testenv.Repository(t, "."), path)
+		if name != "README.md" && !strings.Contains(readme, filepath.ToSlash(name)) {
+			t.Errorf("the README does not list %s", name)
 		}
 		for _, link := range markdownLink.FindAllStringSubmatch(page, -1) {
 			target := path

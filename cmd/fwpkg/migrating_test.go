@@ -13,11 +13,11 @@ import (
 	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
-// migration is a row of docs/migrating.md: another tool's command, and ours.
+// migration is a row of docs/guides/migrating.md: another tool's command, and ours.
 type migration struct{ theirs, ours []string }
 
 func migrations(t *testing.T) []migration {
-	page, err := os.ReadFile(testenv.Repository(t, "docs/migrating.md"))
+	page, err := os.ReadFile(testenv.Repository(t, "docs/guides/migrating.md"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -97,7 +97,7 @@ func (w workshop) run(t *testing.T, line string) finishedRun {
 func TestEveryCommand(t *testing.T) {
 	t.Parallel()
 	template := newWorkshop(t)
-	reference := manualPages(t)[testenv.Repository(t, "docs/commands.md")]
+	reference := manualPages(t)[testenv.Repository(t, "docs/reference/commands.md")]
 	for _, c := range allCommands() {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -107,7 +107,7 @@ func TestEveryCommand(t *testing.T) {
 			}
 			tour, toured := tours[c.name]
 			if !toured || !strings.Contains(reference, "`"+c.name) {
-				t.Fatal("the command needs a tour, and a row in docs/commands.md")
+				t.Fatal("the command needs a tour, and a row in docs/reference/commands.md")
 			}
 			checkHelp(t, w, c)
 			checkFailure(t, w, c.name+" "+tour.fails, tour.status)

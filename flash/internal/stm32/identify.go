@@ -69,7 +69,7 @@ func (d *device) partFor(id uint64) (*boards.Board, error) {
 		return d.board, nil
 	}
 	return nil, problem.Refused("unknown-chip", "the chip has the product ID 0x%03X, which no built-in board has", id).
-		WithHint("describe it in a board file and give that to --board; see docs/boards.md")
+		WithHint("describe it in a board file and give that to --board; see docs/reference/boards.md")
 }
 
 // isProtected tries a read. Under protection the command itself is refused, and

@@ -86,7 +86,7 @@ func sourceTime(hasCheckout bool) (time.Time, error) {
 // documents gathers the manual, the udev rules, the man page and the completions.
 func documents(fwpkg string) ([]file, error) {
 	var files []file
-	for _, pattern := range []string{"README.md", "docs/*.md", "docs/*.png", "docs/*/*.png", "packaging/*.rules"} {
+	for _, pattern := range []string{"README.md", "docs/*.md", "docs/*/*.md", "docs/*/*.png", "packaging/*.rules"} {
 		paths, _ := filepath.Glob(pattern)
 		for _, path := range paths {
 			content, err := os.ReadFile(path)

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/internal/printable"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -117,7 +118,7 @@ func nameFault(part string) string {
 	switch {
 	case part == "" || part == "." || part == "..":
 		return "it does not stay inside the package's folder"
-	case len(part) > longestName:
+	case len(part) > naming.LongestName:
 		return "it is too long"
 	case strings.ContainsAny(part, `\:*?"<>|`):
 		return `it has one of \ : * ? " < > |`

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
+	"github.com/fwpkg/fwpkg/deploy/internal/resolver"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
@@ -232,15 +234,15 @@ func (r *reader) lock() (lock []Locked) {
 		lock = append(lock, Locked{
 			Ref: Ref{
 				ID:      r.checked(r.Require(v, "id"), CheckID),
-				Version: r.checked(r.Require(v, "version"), checkVersion),
-				Variant: r.checked(r.Require(v, "variant"), checkVariant),
+				Version: r.checked(r.Require(v, "version"), naming.CheckVersion),
+				Variant: r.checked(r.Require(v, "variant"), naming.CheckVariant),
 			},
-			Target: r.checked(r.Require(v, "target"), checkTarget),
+			Target: r.checked(r.Require(v, "target"), naming.CheckTarget),
 			Digest: r.digest(r.Require(v, "digest")),
 		})
 	}
-	if len(lock) > maxGraphSize {
-		r.Report(list, graphTooLarge())
+	if len(lock) > resolver.MaxGraphSize {
+		r.Report(list, resolver.GraphTooLarge())
 	}
 	return lock
 }

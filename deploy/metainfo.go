@@ -1,6 +1,7 @@
 package deploy
 
 import (
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/region"
@@ -15,7 +16,7 @@ const (
 )
 
 // MainTarget is the chip that an artifact is meant for unless it names another.
-const MainTarget = "main"
+const MainTarget = naming.MainTarget
 
 // MaxMetainfoSize is the most bytes that a source or a metainfo.json may have.
 const MaxMetainfoSize = jsondoc.MaxSize

@@ -1,7 +1,6 @@
 package deploy
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"io/fs"
@@ -10,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
@@ -88,7 +88,7 @@ func (p *Package) prepare(manifest *Manifest) map[string]func(io.Reader) error {
 	}
 	for _, name := range slices.DeleteFunc(boards, func(name string) bool { return !isBoardFile(name) }) {
 		uses[name] = func(from io.Reader) (err error) {
-			p.boardFiles[name], err = readAtMost(from, name, MaxMetainfoSize)
+			p.boardFiles[name], err = limited.ReadAll(from, MaxMetainfoSize, name)
 			return err
 		}
 	}
@@ -191,14 +191,5 @@ func readSmall(files fs.FS, name string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer from.Close()
-	return readAtMost(from, name, limit)
-}
-
-func readAtMost(from io.Reader, name string, limit int64) ([]byte, error) {
-	var content bytes.Buffer
-	if size, err := content.ReadFrom(io.LimitReader(from, limit+1)); err != nil || size <= limit {
-		return content.Bytes(), err
-	}
-	return nil, problem.BadInput("limit", "%s is larger than the limit of %s", name, region.FormatSize(uint64(limit))).
-		WithHint("check that it is the file you meant")
+	return limited.ReadAll(from, limit, name)
 }

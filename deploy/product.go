@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/Masterminds/semver/v3"
-
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
+	"github.com/fwpkg/fwpkg/deploy/internal/resolver"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -35,8 +35,8 @@ type loader struct {
 	ctx     context.Context
 	catalog Catalog
 	product *Product
-	lock    map[place]Locked
-	placed  map[place]*Member
+	lock    map[resolver.Place]Locked
+	placed  map[resolver.Place]*Member
 	opened  map[Digest]*Member
 	// path is the members that are being loaded, each needing the next.
 	path []*Member
@@ -47,10 +47,10 @@ type loader struct {
 func Load(ctx context.Context, root *Package, catalog Catalog) (*Product, error) {
 	l := &loader{
 		ctx: ctx, catalog: catalog, product: &Product{Root: root},
-		lock: map[place]Locked{}, placed: map[place]*Member{}, opened: map[Digest]*Member{},
+		lock: map[resolver.Place]Locked{}, placed: map[resolver.Place]*Member{}, opened: map[Digest]*Member{},
 	}
 	for _, locked := range root.info.Lock {
-		l.lock[place{locked.ID, locked.Target}] = locked
+		l.lock[resolver.Place{ID: locked.ID, Target: locked.Target}] = locked
 	}
 	if err := l.add(&Member{Package: root, Target: MainTarget}); err != nil {
 		return nil, err
@@ -59,7 +59,7 @@ func Load(ctx context.Context, root *Package, catalog Catalog) (*Product, error)
 }
 
 func (l *loader) add(member *Member) error {
-	l.placed[place{member.Package.info.ID, member.Target}] = member
+	l.placed[resolver.Place{ID: member.Package.info.ID, Target: member.Target}] = member
 	l.product.Members, l.path = append(l.product.Members, member), append(l.path, member)
 	for _, wanted := range member.Package.info.Dependencies {
 		needed, err := l.answer(member, wanted)
@@ -73,17 +73,17 @@ func (l *loader) add(member *Member) error {
 }
 
 func (l *loader) answer(asker *Member, wanted Dependency) (*Member, error) {
-	at := placeOf(wanted, asker.Target)
+	at := resolver.PlaceOf(resolver.Dependency(wanted), asker.Target)
 	member := l.placed[at]
 	if first := slices.Index(l.path, member); first >= 0 {
-		var loop []Ref
+		var loop []naming.Ref
 		for _, step := range l.path[first:] {
-			loop = append(loop, step.Package.Ref())
+			loop = append(loop, naming.Ref(step.Package.Ref()))
 		}
-		return nil, cycleError(loop)
+		return nil, resolver.CycleError(loop)
 	}
 	locked, found := l.lock[at]
-	if !found || !satisfies(locked.Ref, wanted) {
+	if !found || !resolver.Satisfies(naming.Ref(locked.Ref), resolver.Dependency(wanted)) {
 		return nil, problem.Refused("bad-lock", "%s asks for %s %s (%s), which the lock of %s does not provide",
 			asker.Package.Ref(), wanted.ID, wanted.Version, wanted.Variant, l.product.Root.Ref()).
 			WithHint("stamp the deployment again; if that does not help, a repository's index disagrees with its packages")
@@ -95,20 +95,14 @@ func (l *loader) answer(asker *Member, wanted Dependency) (*Member, error) {
 	if err != nil {
 		return nil, err
 	}
-	member = &Member{Package: first.Package, Target: at.target, Status: first.Status}
+	member = &Member{Package: first.Package, Target: at.Target, Status: first.Status}
 	return member, l.add(member)
-}
-
-func satisfies(ref Ref, wanted Dependency) bool {
-	accepted, rangeErr := parseVersions(wanted.Version)
-	version, err := semver.StrictNewVersion(ref.Version)
-	return rangeErr == nil && err == nil && ref.Variant == wanted.Variant && accepted.has(version)
 }
 
 // open trusts no catalog: whatever comes back is held to the lock.
 func (l *loader) open(locked Locked) (*Member, error) {
 	if l.catalog == nil {
-		return nil, notFound(Dependency{ID: locked.ID}, nil)
+		return nil, resolver.Missing(locked.ID)
 	}
 	member := l.opened[locked.Digest]
 	if member == nil {
@@ -152,7 +146,7 @@ func (p *Product) Parts() (parts []Part) {
 			deployed[member.Target] = &boardChoice{pkg.Ref().String(), name, pkg.boardFiles[name]}
 		}
 		for _, artifact := range pkg.artifacts {
-			artifact.Target = within(member.Target, artifact.Target)
+			artifact.Target = resolver.Within(member.Target, artifact.Target)
 			owner := pkg.Ref().String()
 			if len(pkg.artifacts) > 1 {
 				owner = artifact.File + " of " + owner

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -18,7 +19,7 @@ func (r *reader) artifact(v *jsondoc.Value, defaultBoard string) Artifact {
 	artifact := Artifact{
 		File:   r.filled(r.Require(v, "file")),
 		Memory: region.Memory(r.choice(v.Get("memory"), string(region.Flash), string(region.EEPROM))),
-		Target: cmp.Or(r.checked(v.Get("target"), checkTarget), MainTarget),
+		Target: cmp.Or(r.checked(v.Get("target"), naming.CheckTarget), MainTarget),
 		Board:  cmp.Or(r.filled(v.Get("board")), defaultBoard),
 	}
 	if v.Get("format") == nil && artifact.File != "" {
@@ -44,6 +45,9 @@ func explainELF(name string, err error) error {
 	}
 	return err
 }
+
+// errReported stands for a problem that is reported at another value.
+var errReported = errors.New("reported elsewhere")
 
 // linker looks up an ELF symbol or section. It gives errReported if the input was unreadable.
 type linker func(kind, name string, ignored bool) (region.Range, error)

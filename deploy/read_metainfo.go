@@ -2,11 +2,13 @@ package deploy
 
 import (
 	"cmp"
-	"net/url"
 	"strings"
 
 	"github.com/github/go-spdx/v2/spdxexp"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/git"
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
+	"github.com/fwpkg/fwpkg/deploy/internal/resolver"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -18,8 +20,8 @@ func (r *reader) metainfo() Metainfo {
 	info := Metainfo{
 		Ref: Ref{
 			ID:      r.checked(r.identity("id"), CheckID),
-			Version: r.checked(r.identity("version"), checkVersion),
-			Variant: r.checked(r.identity("variant"), checkVariant),
+			Version: r.checked(r.identity("version"), naming.CheckVersion),
+			Variant: r.checked(r.identity("variant"), naming.CheckVariant),
 		},
 		Name:        r.text(r.identity("name")),
 		Description: r.text(r.identity("description")),
@@ -95,7 +97,7 @@ func (r *reader) scm(v *jsondoc.Value) (scm SCM) {
 	}
 	scm.Baseline = r.text(v.Get("baseline"))
 	if repository := v.Get("repository"); r.usable(repository, jsondoc.String) {
-		link, err := repositoryLink(repository.Text)
+		link, err := git.Link(repository.Text)
 		r.Report(repository, err)
 		scm.Repository, repository.Text = link, link
 	}
@@ -113,31 +115,10 @@ func (r *reader) attachment(v *jsondoc.Value) Attachment {
 // isLink tells a URL from a path. A one-letter scheme is a Windows drive.
 func isLink(place string) bool {
 	scheme, rest, _ := strings.Cut(strings.ToLower(place), ":")
-	if len(scheme) < 2 || scheme == "file" || !consistsOf(scheme, lettersAndDigits+"+-.") {
+	if len(scheme) < 2 || scheme == "file" || !naming.ConsistsOf(scheme, naming.LettersAndDigits+"+-.") {
 		return false
 	}
 	return strings.HasPrefix(rest, "//") || rest != "" && (scheme == "mailto" || scheme == "urn" || scheme == "doi")
-}
-
-// repositoryLink turns any address of a repository into one that a browser
-// opens, without the credentials that CI systems put into it.
-func repositoryLink(address string) (string, error) {
-	if host, path, found := strings.Cut(address, ":"); found && len(host) > 1 && !strings.Contains(address, "://") &&
-		!strings.ContainsAny(host, `/\`) && !strings.Contains(path, "@") {
-		address = "ssh://" + host + "/" + strings.TrimPrefix(path, "/")
-	}
-	link, err := url.Parse(address)
-	if err != nil || link.Hostname() == "" || link.Scheme == "" || link.Scheme == "file" {
-		// The address is not quoted, since it may hold a password.
-		return "", problem.BadInput("bad-repository", "the repository's address is not a link that others can open").
-			WithHint("give one such as https://example.com/team/firmware")
-	}
-	link.User = nil
-	if link.Scheme != "http" && link.Scheme != "https" {
-		link.Scheme, link.Host = "https", strings.TrimSuffix(link.Host, ":"+link.Port())
-		link.Path, link.RawPath = strings.TrimSuffix(link.Path, ".git"), ""
-	}
-	return link.String(), nil
 }
 
 func (r *reader) dependency(v *jsondoc.Value, parentVariant string) Dependency {
@@ -154,13 +135,10 @@ func (r *reader) dependency(v *jsondoc.Value, parentVariant string) Dependency {
 		r.ReportKey(v, CheckID(v.Key))
 	}
 	wanted := Dependency{
-		ID: cmp.Or(r.checked(v.Get("id"), CheckID), v.Key),
-		Version: r.checked(r.Require(v, "version"), func(text string) error {
-			_, err := parseVersions(text)
-			return err
-		}),
-		Variant: cmp.Or(r.checked(v.Get("variant"), checkVariant), parentVariant),
-		Target:  r.checked(v.Get("target"), checkTarget),
+		ID:      cmp.Or(r.checked(v.Get("id"), CheckID), v.Key),
+		Version: r.checked(r.Require(v, "version"), resolver.CheckRange),
+		Variant: cmp.Or(r.checked(v.Get("variant"), naming.CheckVariant), parentVariant),
+		Target:  r.checked(v.Get("target"), naming.CheckTarget),
 	}
 	v.Set("variant", jsondoc.NewString(wanted.Variant))
 	return wanted

@@ -6,9 +6,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/Masterminds/semver/v3"
-
-	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 )
 
 // Ref names one package.
@@ -19,7 +17,7 @@ type Ref struct {
 }
 
 // String gives "blinky@1.4.0 (debug)".
-func (r Ref) String() string { return r.ID + "@" + r.Version + " (" + r.Variant + ")" }
+func (r Ref) String() string { return naming.Ref(r).String() }
 
 // Path is the package's folder within a repository: "blinky/1.4.0/debug".
 func (r Ref) Path() string { return r.ID + "/" + r.Version + "/" + r.Variant }
@@ -27,7 +25,7 @@ func (r Ref) Path() string { return r.ID + "/" + r.Version + "/" + r.Variant }
 // Check refuses a name that breaks the rules. The Path of one that passes stays
 // inside its repository.
 func (r Ref) Check() error {
-	return errors.Join(CheckID(r.ID), checkVersion(r.Version), checkVariant(r.Variant))
+	return errors.Join(CheckID(r.ID), naming.CheckVersion(r.Version), naming.CheckVariant(r.Variant))
 }
 
 // Digest is a SHA-256 in lower-case hexadecimal. A package's is that of its metainfo.json.
@@ -48,57 +46,5 @@ func digestOf(content []byte) Digest {
 	return digestFrom(sum[:])
 }
 
-const (
-	lettersAndDigits = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
-	// longestName is what common file systems allow for one part of a path.
-	longestName = 255
-)
-
-func consistsOf(text, allowed string) bool {
-	return text != "" && len(text) <= longestName && strings.Trim(text, allowed) == ""
-}
-
 // CheckID refuses text that cannot be the id of a package.
-func CheckID(id string) error {
-	if consistsOf(id, lettersAndDigits+"_") {
-		return nil
-	}
-	return problem.BadInput("bad-id", "%q is not a valid id", id).
-		WithHint("use 1 to %d letters, digits and underscores, such as motor_control", longestName)
-}
-
-func checkVersion(version string) error {
-	if _, err := semver.StrictNewVersion(version); err == nil && consistsOf(version, lettersAndDigits+".+-") {
-		return nil
-	}
-	return problem.BadInput("bad-version", "%q is not a semantic version", version).
-		WithHint("write three numbers without leading zeros, such as 1.4.0 or 1.4.0-rc.1")
-}
-
-func checkVariant(variant string) error {
-	valid := len(variant) <= longestName && strings.Trim(variant, ".") != ""
-	for word := range strings.SplitSeq(variant, "-") {
-		valid = valid && consistsOf(word, lettersAndDigits+".")
-	}
-	if valid {
-		return nil
-	}
-	return problem.BadInput("bad-variant", "%q is not a valid variant", variant).
-		WithHint("join words of letters, digits and dots with dashes, such as release or debug-rev.2")
-}
-
-func checkTarget(target string) error {
-	if consistsOf(target, lettersAndDigits+"_-") {
-		return nil
-	}
-	return problem.BadInput("bad-target", "%q is not a valid name for a target", target).
-		WithHint("use letters, digits, underscores and dashes, such as left_motor")
-}
-
-// withoutV drops the v that tags put before a version.
-func withoutV(version string) string {
-	if len(version) > 1 && (version[0] == 'v' || version[0] == 'V') && '0' <= version[1] && version[1] <= '9' {
-		return version[1:]
-	}
-	return version
-}
+func CheckID(id string) error { return naming.CheckID(id) }

@@ -1,6 +1,7 @@
 package deploy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/Masterminds/semver/v3"
 	"pgregory.net/rapid"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/resolver"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -109,6 +111,14 @@ func TestFind(t *testing.T) {
 			t.Errorf("%v: got %s, want %s", wanted, got, want)
 		}
 	}
+}
+
+// place is one id on one chip.
+type place struct{ id, target string }
+
+// placeOf needs no more than this, since the graphs below never name the main target.
+func placeOf(wanted Dependency, target string) place {
+	return place{wanted.ID, cmp.Or(wanted.Target, target)}
 }
 
 // bruteForce tries every package in every place, in the order of preference,
@@ -217,7 +227,7 @@ func chain(packages, versions int, leaf string) index {
 	return x
 }
 
-// Each of these would run into maxTries if versions were given up one at a time.
+// Each of these would run into the limit on tries if versions were given up one at a time.
 func TestADistantConflictDoesNotTryEveryCombination(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ leaf, wanted, want string }{
@@ -235,7 +245,7 @@ func TestADistantConflictDoesNotTryEveryCombination(t *testing.T) {
 
 func TestTheSizeOfAGraphIsLimited(t *testing.T) {
 	t.Parallel()
-	for packages, refused := range map[int]bool{maxGraphSize: false, maxGraphSize + 1: true} {
+	for packages, refused := range map[int]bool{resolver.MaxGraphSize: false, resolver.MaxGraphSize + 1: true} {
 		if _, err := resolve(t.Context(), chain(packages, 1, ""), entry("kit 1.0.0: p0 *")); problem.Is(err, "limit") != refused {
 			t.Errorf("%d packages: got %v", packages, err)
 		}

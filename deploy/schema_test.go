@@ -12,6 +12,7 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/variables"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
@@ -61,7 +62,7 @@ func TestSchemaHasTheReadersKeysAndFormats(t *testing.T) {
 
 // readStructure is what stamping finds in a source without its files.
 func readStructure(doc *jsondoc.Document) error {
-	s := stamping{reader: reader{Document: doc}, source: &Source{"nowhere/" + SourceName, doc}, pkg: new(Package), variables: new(expander), names: newNameSet()}
+	s := stamping{reader: reader{Document: doc}, source: &Source{"nowhere/" + SourceName, doc}, pkg: new(Package), variables: new(variables.Expander), names: newNameSet()}
 	s.metainfo()
 	drafts, _ := s.draftArtifacts()
 	for _, d := range drafts {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/git"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -70,7 +71,7 @@ func (s *Source) locate(path string, fromVariable bool) (string, error) {
 	native := filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
 	switch rooted := strings.IndexAny(path, `/\`) == 0; {
 	case rooted && !fromVariable:
-		root := gitRoot(s.folder())
+		root := git.Root(s.folder())
 		if root == "" {
 			return "", problem.BadInput("no-git", "%q starts at the git root, but %s is in no git checkout", path, s.path).
 				WithHint("write the path relative to the source, without the first slash")

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"unicode/utf8"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/git"
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
+	"github.com/fwpkg/fwpkg/deploy/internal/variables"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -36,7 +38,7 @@ type stamping struct {
 	reader
 	StampOptions
 	source    *Source
-	variables *expander
+	variables *variables.Expander
 	pkg       *Package
 	names     nameSet
 
@@ -47,11 +49,11 @@ type stamping struct {
 // compose. It reports all the problems of the source together.
 func (s *Source) Stamp(ctx context.Context, options StampOptions) (*Product, error) {
 	doc := s.doc.Clone()
-	variables := newExpander(doc, checkout{ctx, s.folder()}, options.Set)
 	run := &stamping{
-		reader:       reader{Document: doc, unexpanded: variables.failed},
-		StampOptions: options, source: s, variables: variables, names: newNameSet(),
-		pkg: &Package{stamped: doc.Root, boardFiles: map[string][]byte{}, contents: map[string]func(io.Writer) error{}},
+		reader:       reader{Document: doc},
+		StampOptions: options, source: s, names: newNameSet(),
+		variables: variables.New(doc, git.At(ctx, s.folder()), options.Set),
+		pkg:       &Package{stamped: doc.Root, boardFiles: map[string][]byte{}, contents: map[string]func(io.Writer) error{}},
 	}
 	if err := run.buildPackage(); err != nil {
 		return nil, firstError(ctx.Err(), err)
@@ -89,7 +91,7 @@ func (s *stamping) buildPackage() error {
 	if err := s.applyIdentity(); err != nil {
 		return err
 	}
-	s.variables.expandAll()
+	s.unexpanded = s.variables.ExpandAll(mayHoldTemplates)
 	s.pkg.info = s.metainfo()
 	if len(s.pkg.info.Dependencies) == 0 && s.Problems() == 0 {
 		if list := s.Root.Get("artifacts"); list == nil || list.Kind == jsondoc.Array && len(list.Children) == 0 {
@@ -113,6 +115,13 @@ func (s *stamping) buildPackage() error {
 	return nil
 }
 
+// mayHoldTemplates also passes a key that an artifact cannot have. That may be
+// a misspelt "traceability", and one mistake should get one message.
+func mayHoldTemplates(key string) bool {
+	known := slices.Contains(artifactKeys.both, key) || slices.Contains(artifactKeys.source, key) || jsondoc.IsExtension(key)
+	return !known || key == "traceability" || key == "validation" || key == "verification"
+}
+
 // applyIdentity puts the options in the place of the source's own values.
 func (s *stamping) applyIdentity() error {
 	var problems []error
@@ -123,13 +132,13 @@ func (s *stamping) applyIdentity() error {
 		{"id", s.ID, CheckID},
 		{"name", s.Name, checkUTF8},
 		{"description", s.Description, checkUTF8},
-		{"version", withoutV(s.Version), checkVersion},
-		{"variant", s.Variant, checkVariant},
+		{"version", naming.WithoutV(s.Version), naming.CheckVersion},
+		{"variant", s.Variant, naming.CheckVariant},
 	} {
 		if option.text != "" {
 			given := jsondoc.NewString(option.text)
 			s.Root.Set(option.key, given)
-			s.variables.done[given] = true
+			s.variables.KeepLiteral(given)
 			problems = append(problems, option.check(option.text))
 		}
 	}
@@ -149,16 +158,14 @@ func checkUTF8(text string) error {
 
 // remark gathers what is worth saying about a source that has no problem.
 func (s *stamping) remark() {
-	if s.variables.usesCommit && s.variables.git.changed() {
+	if s.variables.CommitIsStale() {
 		s.warnf("the git checkout has uncommitted changes, so its commit does not describe this firmware")
 	}
-	if s.variables.usesClock {
+	if s.variables.UsedClock() {
 		s.notes = append(s.notes, "${time} is the present time, so each stamp differs; set SOURCE_DATE_EPOCH to fix it")
 	}
-	for _, name := range slices.Sorted(maps.Keys(s.Set)) {
-		if _, used := s.variables.known["var."+name]; !used {
-			s.warnf("%s is set, but the source has no ${var.%s}", name, name)
-		}
+	for _, name := range s.variables.Unused() {
+		s.warnf("%s is set, but the source has no ${var.%s}", name, name)
 	}
 	for _, folder := range []string{s.pkg.info.ID, s.pkg.info.Variant} {
 		if fault := nameFault(folder); fault != "" {

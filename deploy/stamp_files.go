@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -17,7 +18,7 @@ func (s *stamping) path(v *jsondoc.Value) (path string) {
 	if s.filled(v) == "" {
 		return ""
 	}
-	path, err := s.source.locate(v.Text, s.variables.led[v])
+	path, err := s.source.locate(v.Text, s.variables.BeganWithVariable(v))
 	s.Report(v, err)
 	return path
 }
@@ -90,7 +91,7 @@ func readBoardFile(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer from.Close()
-	return readAtMost(from, path, MaxMetainfoSize)
+	return limited.ReadAll(from, MaxMetainfoSize, path)
 }
 
 func regularSize(path string) (int64, error) {

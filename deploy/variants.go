@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 )
 
 const variantVariable = "${variant}"
@@ -31,7 +33,7 @@ func (s *Source) Variants() (variants []string) {
 			}
 		}
 	}
-	variants = slices.DeleteFunc(variants, func(variant string) bool { return checkVariant(variant) != nil })
+	variants = slices.DeleteFunc(variants, func(variant string) bool { return naming.CheckVariant(variant) != nil })
 	slices.Sort(variants)
 	return slices.Compact(variants)
 }

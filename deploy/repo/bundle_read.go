@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -171,7 +172,7 @@ func (b bundle) header() (header bundleHeader, err error) {
 	var content []byte
 	if err == nil {
 		defer file.Close()
-		content, err = readAtMost(file, maxBundleHeader, "it")
+		content, err = limited.ReadAll(file, maxBundleHeader, "it")
 	}
 	if err == nil {
 		err = json.Unmarshal(content, &header)

@@ -3,11 +3,11 @@ package repo
 import (
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 
 	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -17,17 +17,7 @@ func readSmallFile(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	return readAtMost(file, limit, path)
-}
-
-// readAtMost reads a small file whose size nothing vouches for.
-func readAtMost(r io.Reader, limit int64, name string) ([]byte, error) {
-	content, err := io.ReadAll(io.LimitReader(r, limit+1))
-	if err == nil && int64(len(content)) > limit {
-		return nil, problem.BadInput("limit", "%s is larger than the limit of %d bytes for a file of its kind", name, limit).
-			WithHint("check that it is the right file")
-	}
-	return content, err
+	return limited.ReadAll(file, limit, path)
 }
 
 func readSmall(ctx context.Context, from Repository, ref deploy.Ref, name string, limit int64) ([]byte, error) {
@@ -36,7 +26,7 @@ func readSmall(ctx context.Context, from Repository, ref deploy.Ref, name string
 		return nil, err
 	}
 	defer file.Close()
-	return readAtMost(file, limit, from.Location()+"/"+ref.Path()+"/"+name)
+	return limited.ReadAll(file, limit, from.Location()+"/"+ref.Path()+"/"+name)
 }
 
 func readManifest(ctx context.Context, from Repository, ref deploy.Ref) (*deploy.Manifest, error) {

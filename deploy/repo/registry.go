@@ -19,6 +19,7 @@ import (
 	"oras.land/oras-go/v2/registry/remote/errcode"
 
 	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -190,7 +191,7 @@ func (r *registry) manifestAt(ctx context.Context, tag string) (manifest ocispec
 	}
 	defer body.Close()
 	name := r.location + ":" + tag
-	encoded, err := readAtMost(&namedDownload{ReadCloser: body, name: name}, maxManifestSize, name)
+	encoded, err := limited.ReadAll(&namedDownload{ReadCloser: body, name: name}, maxManifestSize, name)
 	if err != nil {
 		return manifest, err
 	}

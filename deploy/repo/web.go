@@ -14,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -96,7 +97,7 @@ func (w *webFolder) loadIndex(ctx context.Context) error {
 	}
 	defer body.Close()
 	name := w.Location() + "/" + indexName
-	content, err := readAtMost(body, maxIndexSize, name)
+	content, err := limited.ReadAll(body, maxIndexSize, name)
 	if err != nil {
 		return err
 	}

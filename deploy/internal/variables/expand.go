@@ -1,21 +1,24 @@
-package deploy
+// Package variables replaces each ${NAME} in the strings of a source.
+package variables
 
 import (
 	"errors"
-	"slices"
+	"maps"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/git"
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/trace"
 )
 
-// expander replaces the variables in the strings of a source. It makes one
+// Expander replaces the variables in the strings of a source. It makes one
 // pass, so nothing that a variable gives is expanded again.
-type expander struct {
-	doc *jsondoc.Document
-	git checkout
-	set map[string]string
+type Expander struct {
+	doc      *jsondoc.Document
+	checkout git.Checkout
+	set      map[string]string
 
 	known map[string]answer
 	// expanding is the chain of values that wait for one another.
@@ -33,15 +36,24 @@ type answer struct {
 	err  error
 }
 
-func newExpander(doc *jsondoc.Document, git checkout, set map[string]string) *expander {
-	return &expander{
-		doc: doc, git: git, set: set, known: map[string]answer{},
+// New prepares to expand doc in place. Set gives the values of ${var.NAME}.
+func New(doc *jsondoc.Document, checkout git.Checkout, set map[string]string) *Expander {
+	return &Expander{
+		doc: doc, checkout: checkout, set: set, known: map[string]answer{},
 		done: map[*jsondoc.Value]bool{}, failed: map[*jsondoc.Value]bool{}, led: map[*jsondoc.Value]bool{},
 	}
 }
 
-// expandAll expands every string of the document, and no key.
-func (e *expander) expandAll() {
+// KeepLiteral exempts a string from being expanded.
+func (e *Expander) KeepLiteral(v *jsondoc.Value) { e.done[v] = true }
+
+// BeganWithVariable reports whether a variable gave the start of v.
+func (e *Expander) BeganWithVariable(v *jsondoc.Value) bool { return e.led[v] }
+
+// ExpandAll expands every string of the document, and no key. Under the keys of
+// an artifact that mayHoldTemplates passes, values keep their ${unit.NAME}.
+// It reports problems to the document, and returns the strings that had one.
+func (e *Expander) ExpandAll(mayHoldTemplates func(key string) bool) (failed map[*jsondoc.Value]bool) {
 	if artifacts := e.doc.Root.Get("artifacts"); artifacts != nil {
 		for _, artifact := range artifacts.Children {
 			for _, member := range artifact.Children {
@@ -52,16 +64,10 @@ func (e *expander) expandAll() {
 		}
 	}
 	e.walk(e.doc.Root)
+	return maps.Clone(e.failed)
 }
 
-// mayHoldTemplates also passes a key that an artifact cannot have. That may be
-// a misspelt "traceability", and one mistake should get one message.
-func mayHoldTemplates(key string) bool {
-	known := slices.Contains(artifactKeys.both, key) || slices.Contains(artifactKeys.source, key) || jsondoc.IsExtension(key)
-	return !known || key == "traceability" || key == "validation" || key == "verification"
-}
-
-func (e *expander) expandValues(entries *jsondoc.Value) {
+func (e *Expander) expandValues(entries *jsondoc.Value) {
 	for _, entry := range entries.Children {
 		if value := entry.Get("value"); value != nil {
 			e.expand(value, true)
@@ -69,7 +75,7 @@ func (e *expander) expandValues(entries *jsondoc.Value) {
 	}
 }
 
-func (e *expander) walk(v *jsondoc.Value) {
+func (e *Expander) walk(v *jsondoc.Value) {
 	if v.Key == "$schema" {
 		return
 	}
@@ -81,7 +87,7 @@ func (e *expander) walk(v *jsondoc.Value) {
 
 // expand rewrites one string. A template is the value of a field, which keeps
 // its ${unit.…} for later, and so its escapes too.
-func (e *expander) expand(v *jsondoc.Value, template bool) {
+func (e *Expander) expand(v *jsondoc.Value, template bool) {
 	if v.Kind != jsondoc.String || e.done[v] || !strings.Contains(v.Text, "${") {
 		return
 	}
@@ -90,7 +96,7 @@ func (e *expander) expand(v *jsondoc.Value, template bool) {
 	text, problems := e.substitute(v.Text, template)
 	e.expanding = e.expanding[:len(e.expanding)-1]
 	if v == e.doc.Root.Get("version") {
-		text = withoutV(text)
+		text = naming.WithoutV(text)
 	}
 	v.Text, e.done[v], e.failed[v] = text, true, len(problems) > 0
 	for _, err := range problems {
@@ -100,7 +106,7 @@ func (e *expander) expand(v *jsondoc.Value, template bool) {
 	}
 }
 
-func (e *expander) substitute(rest string, template bool) (_ string, problems []error) {
+func (e *Expander) substitute(rest string, template bool) (_ string, problems []error) {
 	// literal gathers the text since the last ${unit.…}.
 	var out, literal strings.Builder
 	for {
@@ -137,12 +143,12 @@ func (e *expander) substitute(rest string, template bool) (_ string, problems []
 	return literal.String(), problems
 }
 
-func (e *expander) insert(into *strings.Builder, name string) error {
-	if e.produced > MaxMetainfoSize {
+func (e *Expander) insert(into *strings.Builder, name string) error {
+	if e.produced > jsondoc.MaxSize {
 		return errReported
 	}
 	text, err := e.lookUp(name)
-	if e.produced += len(text); err == nil && e.produced > MaxMetainfoSize {
+	if e.produced += len(text); err == nil && e.produced > jsondoc.MaxSize {
 		return problem.BadInput("limit", "the variables take the metainfo over the limit of 16 MiB")
 	}
 	into.WriteString(text)
@@ -154,7 +160,7 @@ func checkUnit(name string, template bool, before string) error {
 	case !template:
 		return problem.BadInput("bad-variable", "${unit.%s} is known only when flashing", name).
 			WithHint(`use it only in the "value" of a traceability field`)
-	case !consistsOf(name, lettersAndDigits+"_-."):
+	case !naming.ConsistsOf(name, naming.LettersAndDigits+"_-."):
 		return problem.BadInput("bad-variable", "%q cannot be the name of a unit's value", name).
 			WithHint("use letters, digits, underscores, dashes and dots, as in ${unit.serial}")
 	case strings.HasSuffix(before, "$"):

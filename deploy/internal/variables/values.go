@@ -1,4 +1,4 @@
-package deploy
+package variables
 
 import (
 	"errors"
@@ -12,6 +12,7 @@ import (
 
 	"github.com/Masterminds/semver/v3"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/git"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
@@ -27,7 +28,7 @@ var variableNames = []string{
 var errReported = errors.New("reported elsewhere")
 
 // lookUp gives a variable's value. Each is worked out once, and only if it is used.
-func (e *expander) lookUp(name string) (string, error) {
+func (e *Expander) lookUp(name string) (string, error) {
 	if known, found := e.known[name]; found {
 		return known.text, known.err
 	}
@@ -39,7 +40,7 @@ func (e *expander) lookUp(name string) (string, error) {
 	return text, err
 }
 
-func (e *expander) evaluate(name string) (string, error) {
+func (e *Expander) evaluate(name string) (string, error) {
 	switch name {
 	case "id", "name", "version", "variant":
 		return e.own(name, e.doc.Root.Get(name), errReported)
@@ -47,12 +48,12 @@ func (e *expander) evaluate(name string) (string, error) {
 		return e.versionPart(name)
 	case "git.commit":
 		e.usesCommit = true
-		return e.git.commit()
+		return e.checkout.Commit()
 	case "git.version":
 		e.usesCommit = true
-		return e.git.version()
+		return e.checkout.Version()
 	case "git.remote":
-		return e.git.remote()
+		return e.checkout.Remote()
 	case "time":
 		return e.time()
 	}
@@ -73,7 +74,7 @@ func (e *expander) evaluate(name string) (string, error) {
 }
 
 // own is the value of a variable that the source itself defines.
-func (e *expander) own(name string, v *jsondoc.Value, ifAbsent error) (string, error) {
+func (e *Expander) own(name string, v *jsondoc.Value, ifAbsent error) (string, error) {
 	if v == nil {
 		return "", ifAbsent
 	}
@@ -91,20 +92,20 @@ func (e *expander) own(name string, v *jsondoc.Value, ifAbsent error) (string, e
 	return v.Text, nil
 }
 
-func (e *expander) scm(name, key string) (string, error) {
+func (e *Expander) scm(name, key string) (string, error) {
 	absent := problem.BadInput("unknown-variable", "${%s} is used, but \"scm\" has no %q", name, key).
 		WithHint("add it, or use ${git.commit} or ${git.remote}")
 	text, err := e.own(name, e.doc.Root.Get("scm").Get(key), absent)
 	if err != nil || key != "repository" {
 		return text, err
 	}
-	if text, err = repositoryLink(text); err != nil {
+	if text, err = git.Link(text); err != nil {
 		return "", errReported
 	}
 	return text, nil
 }
 
-func (e *expander) versionPart(name string) (string, error) {
+func (e *Expander) versionPart(name string) (string, error) {
 	text, err := e.own(name, e.doc.Root.Get("version"), errReported)
 	if err != nil {
 		return "", err
@@ -117,7 +118,7 @@ func (e *expander) versionPart(name string) (string, error) {
 	return strconv.FormatUint(parts[name], 10), nil
 }
 
-func (e *expander) given(key string) (string, error) {
+func (e *Expander) given(key string) (string, error) {
 	if text, set := e.set[key]; set {
 		return text, nil
 	}
@@ -129,7 +130,7 @@ func (e *expander) given(key string) (string, error) {
 }
 
 // time is in Unix seconds, and as reproducible as the circumstances allow.
-func (e *expander) time() (string, error) {
+func (e *Expander) time() (string, error) {
 	if epoch := strings.TrimSpace(os.Getenv("SOURCE_DATE_EPOCH")); epoch != "" {
 		seconds, err := strconv.ParseUint(epoch, 10, 63)
 		if err != nil {
@@ -138,11 +139,25 @@ func (e *expander) time() (string, error) {
 		}
 		return strconv.FormatUint(seconds, 10), nil
 	}
-	if gitRoot(e.git.folder) != "" {
-		if seconds, err := e.git.commitTime(); err == nil {
+	if e.checkout.Exists() {
+		if seconds, err := e.checkout.CommitTime(); err == nil {
 			return seconds, nil
 		}
 	}
 	e.usesClock = true
 	return strconv.FormatInt(time.Now().Unix(), 10), nil
+}
+
+// CommitIsStale reports whether a variable named the commit of a checkout that has changed since.
+func (e *Expander) CommitIsStale() bool { return e.usesCommit && e.checkout.Changed() }
+
+// UsedClock reports whether ${time} had to be the present time.
+func (e *Expander) UsedClock() bool { return e.usesClock }
+
+// Unused lists, sorted, each NAME that was set and that no ${var.NAME} asked for.
+func (e *Expander) Unused() []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(e.set)), func(name string) bool {
+		_, used := e.known["var."+name]
+		return used
+	})
 }

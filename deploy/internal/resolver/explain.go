@@ -1,4 +1,4 @@
-package deploy
+package resolver
 
 import (
 	"errors"
@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
 )
@@ -13,7 +14,7 @@ import (
 // reason is a dead end of the search, kept so that it can be put into words later.
 type reason struct {
 	// cycle, if not empty, is packages that each need the next, and the last the first.
-	cycle []Ref
+	cycle []naming.Ref
 	// Otherwise nothing that slot could hold met the demands.
 	slot    *slot
 	demands []demand
@@ -21,7 +22,7 @@ type reason struct {
 
 type demand struct {
 	*request
-	asker Ref
+	asker naming.Ref
 }
 
 func cycleReason(loop []*slot) reason {
@@ -43,7 +44,7 @@ func requestsReason(s *slot) reason {
 // absolute reports that no package at all would do, as opposed to the one that was being tried.
 func (why reason) absolute() bool {
 	return why.cycle != nil || !slices.ContainsFunc(why.slot.candidates, func(c *candidate) bool {
-		return !c.deprecated() && !slices.ContainsFunc(why.demands, func(d demand) bool { return !d.accepts(c) })
+		return !c.Deprecated && !slices.ContainsFunc(why.demands, func(d demand) bool { return !d.accepts(c) })
 	})
 }
 
@@ -90,7 +91,8 @@ func gaveUp(last *conflict) error {
 		WithHint("narrow the ranges, starting with the conflict shown"))
 }
 
-func cycleError(loop []Ref) error {
+// CycleError is the error of packages that each need the next, and the last the first.
+func CycleError(loop []naming.Ref) error {
 	var path strings.Builder
 	for _, ref := range loop {
 		path.WriteString(ref.String() + " -> ")
@@ -101,18 +103,18 @@ func cycleError(loop []Ref) error {
 
 func (why reason) err() error {
 	if why.cycle != nil {
-		return cycleError(why.cycle)
+		return CycleError(why.cycle)
 	}
-	id, candidates := why.slot.id, why.slot.candidates
+	id, candidates := why.slot.ID, why.slot.candidates
 	subject := id
-	if why.slot.target != MainTarget {
-		subject += " on target " + why.slot.target
+	if why.slot.Target != naming.MainTarget {
+		subject += " on target " + why.slot.Target
 	}
 	var lines strings.Builder
 	hint := ""
 	for _, d := range why.demands {
 		fmt.Fprintf(&lines, "\n%s asks for %s (%s)", d.asker, d.Version, d.Variant)
-		if hint == "" && !slices.ContainsFunc(candidates, func(c *candidate) bool { return d.accepts(c) && (!c.deprecated() || d.pins(c)) }) {
+		if hint == "" && !slices.ContainsFunc(candidates, func(c *candidate) bool { return d.accepts(c) && (!c.Deprecated || d.pins(c)) }) {
 			hint = adviseOn(d.Dependency, d.accepted, candidates)
 		}
 	}
@@ -125,6 +127,9 @@ func (why reason) err() error {
 	return problem.Refused("unresolved", "no usable version of %s satisfies everyone%s\n%s", subject, &lines, available(candidates)).
 		WithHint("a chip holds one version and variant of a package; change a range, or put one on another target")
 }
+
+// Missing is the error of an id that no repository has.
+func Missing(id string) error { return notFound(Dependency{ID: id}, nil) }
 
 func notFound(wanted Dependency, candidates []*candidate) error {
 	accepted, _ := parseVersions(wanted.Version)
@@ -149,7 +154,7 @@ func adviseOn(wanted Dependency, accepted *versions, candidates []*candidate) st
 		if accepted != nil && !accepted.has(c.version) {
 			continue
 		}
-		if c.deprecated() && (wanted.Variant == "" || wanted.Variant == c.Variant) {
+		if c.Deprecated && (wanted.Variant == "" || wanted.Variant == c.Variant) {
 			return fmt.Sprintf("%s is deprecated, so only its exact version selects it", c.Ref)
 		}
 		if !slices.Contains(variants, c.Variant) {
@@ -175,7 +180,7 @@ func available(candidates []*candidate) string {
 			order = append(order, c.Version)
 		}
 		variant := c.Variant
-		if c.deprecated() {
+		if c.Deprecated {
 			variant += ": deprecated"
 		}
 		variants[c.Version] = append(variants[c.Version], variant)

@@ -1,4 +1,4 @@
-package deploy
+package resolver
 
 import (
 	"cmp"
@@ -80,7 +80,7 @@ func (r *resolver) rejecting(asker, of *slot, rejected []*candidate) *rankSet {
 	for _, c := range asker.candidates {
 		r.tries++
 		for _, wanted := range c.Dependencies {
-			if placeOf(wanted, asker.target) != of.place {
+			if PlaceOf(wanted, asker.Target) != of.Place {
 				continue
 			}
 			wanted.Variant = cmp.Or(wanted.Variant, c.Variant)

@@ -1,7 +1,9 @@
-package deploy
+// Package git asks a checkout for its commit, version and remote.
+package git
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -12,11 +14,12 @@ import (
 
 	"github.com/Masterminds/semver/v3"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-// gitRoot finds the checkout that holds folder, without running git. It is empty if there is none.
-func gitRoot(folder string) string {
+// Root finds the checkout that holds folder, without running git. It is empty if there is none.
+func Root(folder string) string {
 	folder, err := filepath.Abs(folder)
 	if err != nil {
 		return ""
@@ -34,13 +37,19 @@ func gitRoot(folder string) string {
 	}
 }
 
-// checkout asks git about the folder of a source.
-type checkout struct {
+// Checkout asks git about the folder of a source.
+type Checkout struct {
 	ctx    context.Context
 	folder string
 }
 
-func (c checkout) run(args ...string) (string, error) {
+// At is the checkout that holds folder. It runs nothing until it is asked.
+func At(ctx context.Context, folder string) Checkout { return Checkout{ctx, folder} }
+
+// Exists reports, without running git, whether the folder is in a checkout.
+func (c Checkout) Exists() bool { return Root(c.folder) != "" }
+
+func (c Checkout) run(args ...string) (string, error) {
 	command := exec.CommandContext(c.ctx, "git", append([]string{"--no-optional-locks"}, args...)...)
 	command.Dir = c.folder
 	output, err := command.Output()
@@ -48,32 +57,34 @@ func (c checkout) run(args ...string) (string, error) {
 		reason, _, _ := bytes.Cut(bytes.TrimSpace(exit.Stderr), []byte("\n"))
 		hint := "stamp from a git checkout with a commit, or pass the value with --set and ${var.NAME}"
 		if bytes.Contains(exit.Stderr, []byte("safe.directory")) {
-			hint = "the checkout is another user's, as in a container; if you trust it, run: git config --global --add safe.directory " + gitRoot(c.folder)
+			hint = "the checkout is another user's, as in a container; if you trust it, run: git config --global --add safe.directory " + Root(c.folder)
 		}
 		return "", problem.BadInput("no-git", "git %s: %s", args[0], bytes.TrimPrefix(reason, []byte("fatal: "))).WithHint("%s", hint)
 	}
 	if err != nil {
-		return "", problem.BadInput("no-git", "%w", firstError(c.ctx.Err(), err)).
+		return "", problem.BadInput("no-git", "%w", cmp.Or(c.ctx.Err(), err)).
 			WithHint("install git, or pass the value with --set and ${var.NAME}")
 	}
 	return string(bytes.TrimSpace(output)), nil
 }
 
-func (c checkout) commit() (string, error) { return c.run("rev-parse", "--verify", "HEAD") }
+// Commit is the full hash of HEAD.
+func (c Checkout) Commit() (string, error) { return c.run("rev-parse", "--verify", "HEAD") }
 
-func (c checkout) commitTime() (string, error) {
+// CommitTime is when HEAD was committed, in Unix seconds.
+func (c Checkout) CommitTime() (string, error) {
 	return c.run("log", "-1", "--no-show-signature", "--format=%ct")
 }
 
-// changed reports whether tracked files differ from the commit.
-func (c checkout) changed() bool {
+// Changed reports whether tracked files differ from the commit.
+func (c Checkout) Changed() bool {
 	status, err := c.run("status", "--porcelain", "--untracked-files=no")
 	return err == nil && status != ""
 }
 
-// version is the nearest version tag. Later commits add "+COUNT.gHASH" to it.
-func (c checkout) version() (string, error) {
-	commit, err := c.commit()
+// Version is the nearest version tag. Later commits add "+COUNT.gHASH" to it.
+func (c Checkout) Version() (string, error) {
+	commit, err := c.Commit()
 	if err != nil {
 		return "", err
 	}
@@ -99,7 +110,7 @@ func (c checkout) version() (string, error) {
 }
 
 // nearestTag finds a tag that is a semantic version, and how many commits follow it.
-func (c checkout) nearestTag() (tag, distance string, err error) {
+func (c Checkout) nearestTag() (tag, distance string, err error) {
 	const pattern = "[0-9]*.[0-9]*.[0-9]*"
 	describe := []string{"describe", "--tags", "--long", "--match", pattern, "--match", "[vV]" + pattern}
 	for {
@@ -110,7 +121,7 @@ func (c checkout) nearestTag() (tag, distance string, err error) {
 				WithHint("tag a commit, fetch the tags of a shallow clone (git fetch --unshallow --tags), or pass --version")
 		}
 		tag, distance = strings.Join(words[:len(words)-2], "-"), words[len(words)-2]
-		if checkVersion(withoutV(tag)) == nil {
+		if naming.CheckVersion(naming.WithoutV(tag)) == nil {
 			return tag, distance, nil
 		}
 		describe = append(describe, "--exclude="+tag) // it only looks like one, as 2024.01.05 does
@@ -120,15 +131,15 @@ func (c checkout) nearestTag() (tag, distance string, err error) {
 func highestVersion(tags []string) string {
 	var versions []*semver.Version
 	for _, tag := range tags {
-		if version, err := semver.StrictNewVersion(withoutV(tag)); err == nil {
+		if version, err := semver.StrictNewVersion(naming.WithoutV(tag)); err == nil {
 			versions = append(versions, version)
 		}
 	}
 	return slices.MaxFunc(versions, (*semver.Version).Compare).Original()
 }
 
-// remote is the link to origin, or else to the first remote.
-func (c checkout) remote() (string, error) {
+// Remote is the link to origin, or else to the first remote.
+func (c Checkout) Remote() (string, error) {
 	listed, err := c.run("remote")
 	if err != nil {
 		return "", err
@@ -145,7 +156,7 @@ func (c checkout) remote() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	link, err := repositoryLink(address)
+	link, err := Link(address)
 	if err != nil {
 		return "", problem.BadInput("bad-repository", "the git remote %q is not on a server, so it gives no link that others can open", name).
 			WithHint("point it at the server with git remote set-url, or write the repository's link into the source")

@@ -1,9 +1,11 @@
-package deploy
+package resolver
 
 import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 )
 
 // pins reports whether a picked package asks for exactly c, which a deprecated one needs.
@@ -20,16 +22,17 @@ func (r *resolver) pinnedAnywhere(c *candidate) (pinned bool, err error) {
 }
 
 func (r *resolver) findPins() error {
-	r.pinned = map[Ref]bool{}
+	r.pinned = map[naming.Ref]bool{}
 	seen := map[string]bool{}
 	for open := []*candidate{r.path[0].picked}; len(open) > 0; open = open[1:] {
 		for _, wanted := range open[0].Dependencies {
-			r.pinned[Ref{wanted.ID, withoutV(strings.TrimSpace(wanted.Version)), cmp.Or(wanted.Variant, open[0].Variant)}] = true
+			exact := naming.WithoutV(strings.TrimSpace(wanted.Version))
+			r.pinned[naming.Ref{ID: wanted.ID, Version: exact, Variant: cmp.Or(wanted.Variant, open[0].Variant)}] = true
 			if seen[wanted.ID] {
 				continue
 			}
-			if seen[wanted.ID] = true; len(seen) > maxGraphSize {
-				return graphTooLarge()
+			if seen[wanted.ID] = true; len(seen) > MaxGraphSize {
+				return GraphTooLarge()
 			}
 			candidates, err := r.candidatesOf(wanted.ID)
 			if err != nil {
@@ -44,7 +47,7 @@ func (r *resolver) findPins() error {
 // checkDeprecated rejects a complete choice in which only ranges ask for a deprecated package.
 func (r *resolver) checkDeprecated() *conflict {
 	for _, s := range r.path {
-		if s.picked.deprecated() && !s.pins(s.picked) {
+		if s.picked.Deprecated && !s.pins(s.picked) {
 			found := newConflict(requestsReason(s))
 			for _, each := range r.path {
 				found.require(each, setOf(each.picked))

@@ -1,4 +1,4 @@
-package deploy
+package resolver
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/Masterminds/semver/v3"
 
+	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -22,7 +23,7 @@ type versions struct {
 
 func parseVersions(text string) (*versions, error) {
 	text = strings.TrimSpace(text)
-	if exact := withoutV(text); checkVersion(exact) == nil {
+	if exact := naming.WithoutV(text); naming.CheckVersion(exact) == nil {
 		return &versions{exact: exact}, nil
 	}
 	within, err := semver.NewConstraint(text)
@@ -45,6 +46,19 @@ func (v *versions) has(version *semver.Version) bool {
 	return inside
 }
 
+// CheckRange refuses text that is neither a version nor a range.
+func CheckRange(text string) error {
+	_, err := parseVersions(text)
+	return err
+}
+
+// Satisfies reports whether ref has a version and the variant that wanted asks for.
+func Satisfies(ref naming.Ref, wanted Dependency) bool {
+	accepted, rangeErr := parseVersions(wanted.Version)
+	version, err := semver.StrictNewVersion(ref.Version)
+	return rangeErr == nil && err == nil && ref.Variant == wanted.Variant && accepted.has(version)
+}
+
 // candidate is an entry of a catalog that could be chosen.
 type candidate struct {
 	Entry
@@ -53,19 +67,14 @@ type candidate struct {
 	rank int
 }
 
-func (c *candidate) deprecated() bool { return c.Status == Deprecated }
-
 // listCandidates gives the packages of an id in the order of preference: the
 // highest first, and deprecated ones after all others.
 func listCandidates(ctx context.Context, catalog Catalog, id string) ([]*candidate, error) {
-	if catalog == nil {
-		return nil, nil
-	}
-	entries, err := catalog.Entries(ctx, id)
+	entries, err := catalog(ctx, id)
 	if err != nil {
 		return nil, err
 	}
-	seen := make(map[Ref]bool, len(entries))
+	seen := make(map[naming.Ref]bool, len(entries))
 	candidates := make([]*candidate, 0, len(entries))
 	for _, entry := range entries {
 		if version, err := semver.StrictNewVersion(entry.Version); err == nil && entry.ID == id && !seen[entry.Ref] {
@@ -81,8 +90,8 @@ func listCandidates(ctx context.Context, catalog Catalog, id string) ([]*candida
 }
 
 func preference(a, b *candidate) int {
-	if a.deprecated() != b.deprecated() {
-		if a.deprecated() {
+	if a.Deprecated != b.Deprecated {
+		if a.Deprecated {
 			return 1
 		}
 		return -1
@@ -99,39 +108,4 @@ func preference(a, b *candidate) int {
 	return cmp.Or(
 		semver.New(0, 0, 0, bBuild, "").Compare(semver.New(0, 0, 0, aBuild, "")),
 		strings.Compare(a.Version, b.Version), strings.Compare(a.Variant, b.Variant))
-}
-
-// Find picks the package that "id@range" means: the highest version in the
-// range. An empty Version means any, and an empty Variant the only one that
-// this version has. Only an exact version finds a deprecated package.
-func Find(ctx context.Context, catalog Catalog, wanted Dependency) (Entry, error) {
-	accepted, err := parseVersions(cmp.Or(wanted.Version, "*"))
-	if err := firstError(CheckID(wanted.ID), err); err != nil {
-		return Entry{}, err
-	}
-	all, err := listCandidates(ctx, catalog, wanted.ID)
-	if err != nil {
-		return Entry{}, err
-	}
-	usable := slices.DeleteFunc(slices.Clone(all), func(c *candidate) bool {
-		return wanted.Variant != "" && c.Variant != wanted.Variant || c.deprecated() && accepted.exact == ""
-	})
-	best := slices.IndexFunc(usable, func(c *candidate) bool { return accepted.has(c.version) })
-	if best < 0 && wanted.Version == "" && len(usable) > 0 {
-		best = 0 // there are only pre-releases
-	}
-	if best < 0 {
-		return Entry{}, notFound(wanted, all)
-	}
-	var variants []string
-	for _, c := range usable {
-		if c.Version == usable[best].Version {
-			variants = append(variants, c.Variant)
-		}
-	}
-	if len(variants) > 1 {
-		return Entry{}, problem.BadInput("ambiguous-variant", "%s@%s has several variants: %s", wanted.ID, usable[best].Version, strings.Join(variants, ", ")).
-			WithHint("choose one with --variant")
-	}
-	return usable[best].Entry, nil
 }

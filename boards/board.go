@@ -23,7 +23,7 @@ type Board struct {
 	// Protocols lists the bootloader's protocols, the usual one first.
 	Protocols []Protocol `json:"protocols"`
 	Baud      int        `json:"baud,omitempty"`
-	// Reset says how DTR and RTS are wired to the chip; see docs/guides/flashing.md.
+	// Reset says how DTR and RTS are wired to the chip; see stm32.md and arduino.md in docs/devices.
 	Reset string `json:"reset,omitempty"`
 	// USB lists the identities under which the board, its bootloader or its
 	// usual serial adapter appears.

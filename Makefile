@@ -6,7 +6,7 @@ IN_CHECKOUT = $(shell git -C . status >/dev/null 2>&1 && test -e .git && echo tr
 PREFIX ?= /usr/local
 BIN := bin/fwpkg$(shell go env GOEXE)
 
-.PHONY: build demo test lint bench dist install clean help
+.PHONY: build demo test lint compat bench dist install clean help
 
 build: ## build bin/fwpkg
 	CGO_ENABLED=0 go build -trimpath -buildvcs=$(IN_CHECKOUT) -ldflags '-X main.releaseVersion=$(VERSION)' -o $(BIN) ./cmd/fwpkg
@@ -22,6 +22,9 @@ lint: ## check formatting, go vet and golangci-lint
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
 	go vet ./...
 	golangci-lint run ./...
+
+compat: ## check that all that worked with the last release still does
+	go run ./cmd/internal/tools/compat
 
 bench: ## time whole commands beside the peer tools, then run the Go benchmarks
 	go run ./cmd/internal/tools/bench

@@ -7,19 +7,20 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/region"
 )
 
-func boardsCommand() *command {
-	return &command{
-		name: "boards", group: groupDevices,
-		summary:   "list the built-in boards, or show one",
-		arguments: "[BOARD|FILE|WORD]", maxArguments: 1,
-		description: `With a board's name, shows all that fwpkg knows of it. With a board file of your
+func boardsCommand() *cli.Command {
+	return &cli.Command{
+		Name: "boards", Group: groupDevices,
+		Summary:   "list the built-in boards, or show one",
+		Arguments: "[BOARD|FILE|WORD]", MaxArguments: 1,
+		Description: `With a board's name, shows all that fwpkg knows of it. With a board file of your
 own, checks it and shows it with what it inherits. Any other word narrows the
 list.`,
-		examples: []string{"fwpkg boards", "fwpkg boards bluepill", "fwpkg boards nucleo"},
-		run: func(_ context.Context, call *call) (result, error) {
+		Examples: []string{"fwpkg boards", "fwpkg boards bluepill", "fwpkg boards nucleo"},
+		Run: func(_ context.Context, call *cli.Call) (cli.Result, error) {
 			if !call.Args().Present() {
 				return boardList{boards.All()}, nil
 			}
@@ -43,12 +44,12 @@ type boardList struct {
 	Boards []*boards.Board `json:"boards"`
 }
 
-func (l boardList) render(out *printer) {
+func (l boardList) Render(out *cli.Printer) {
 	rows := [][]string{{"BOARD", "FLASH", "PROTOCOLS", "DESCRIPTION"}}
 	for _, board := range l.Boards {
 		rows = append(rows, boardRow(board))
 	}
-	out.table("", rows)
+	out.Table("", rows)
 }
 
 func boardRow(board *boards.Board) []string {
@@ -73,9 +74,9 @@ func commaList[T any](items []T) string {
 // boardDetail has one board, in the JSON form of the list.
 type boardDetail boardList
 
-func (d boardDetail) render(out *printer) {
+func (d boardDetail) Render(out *cli.Printer) {
 	board := d.Boards[0]
-	out.linef("%s: %s", board.Name, board.Description)
+	out.Linef("%s: %s", board.Name, board.Description)
 	var rows [][]string
 	add := func(present bool, label, format string, args ...any) {
 		if present {
@@ -100,7 +101,7 @@ func (d boardDetail) render(out *printer) {
 	for _, source := range board.Sources {
 		add(true, "source", "%s", source)
 	}
-	out.table("  ", rows)
+	out.Table("  ", rows)
 }
 
 func describeSectors(sectors []boards.Sector) string {

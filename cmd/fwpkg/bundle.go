@@ -6,37 +6,37 @@ import (
 	"encoding/hex"
 	"io"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
+	"github.com/fwpkg/fwpkg/cmd/internal/outfile"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 	"github.com/fwpkg/fwpkg/internal/atomicfile"
 )
 
-func bundleCommand() *command {
-	return &command{
-		name: "bundle", group: groupRelease,
-		summary:   "pack a package and all it depends on into one file",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `The file is a zip with every package, attachment and signature. Every command
+func bundleCommand() *cli.Command {
+	return &cli.Command{
+		Name: "bundle", Group: groupRelease,
+		Summary:   "pack a package and all it depends on into one file",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `The file is a zip with every package, attachment and signature. Every command
 takes it as a PACKAGE, with no repository or network. The same packages give the
 same bytes.`,
-		examples: []string{"fwpkg bundle thermostat@1.0.0 --repo /srv/firmware -o thermostat.fwpkg"},
-		flags: append([]cli.Flag{
+		Examples: []string{"fwpkg bundle thermostat@1.0.0 --repo /srv/firmware -o thermostat.fwpkg"},
+		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to `FILE` (default: ID-VERSION-VARIANT.fwpkg)"},
 		}, packageFlags()...),
-		run: runBundle,
+		Run: runBundle,
 	}
 }
 
-func runBundle(ctx context.Context, call *call) (result, error) {
+func runBundle(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	if path := call.String("output"); call.IsSet("output") && (path == "" || path == "-") {
-		return nil, usageError("a bundle is written to a file").WithHint("name one, as in -o product.fwpkg")
+		return nil, cli.UsageError("a bundle is written to a file").WithHint("name one, as in -o product.fwpkg")
 	}
-	if err := checkReplaceable(call.String("output")); err != nil {
+	if err := outfile.CheckReplaceable(call.String("output")); err != nil {
 		return nil, err
 	}
-	loaded, err := call.release(ctx)
+	loaded, err := loadRelease(ctx, call)
 	if err != nil {
 		return nil, err
 	}
@@ -72,11 +72,11 @@ type bundleResult struct {
 	Packages []identity `json:"packages"`
 }
 
-func (r bundleResult) render(out *printer) {
+func (r bundleResult) Render(out *cli.Printer) {
 	signature := "unsigned"
 	if r.Signed {
 		signature = "with its signature"
 	}
-	out.linef("wrote %s: %s, %s, %s in all", r.Path, r.Packages[0].Ref, signature, count(len(r.Packages), "package"))
-	out.linef("sha256 %s", r.SHA256)
+	out.Linef("wrote %s: %s, %s, %s in all", r.Path, r.Packages[0].Ref, signature, cli.Count(len(r.Packages), "package"))
+	out.Linef("sha256 %s", r.SHA256)
 }

@@ -2,35 +2,29 @@ package main
 
 import (
 	"context"
-	"embed"
 
-	"github.com/fwpkg/fwpkg/internal/suggest"
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 )
 
-//go:embed shells
-var shellScripts embed.FS
-
-func shellNames() []string { return []string{"bash", "zsh", "fish"} }
-
-func completionCommand() *command {
-	return &command{
-		name: "completion", group: groupSetup,
-		summary:   "print the completion script for bash, zsh or fish",
-		arguments: "SHELL", minArguments: 1, maxArguments: 1,
-		description: `The script completes commands and flags, and offers boards, ports and the
+func completionCommand() *cli.Command {
+	return &cli.Command{
+		Name: "completion", Group: groupSetup,
+		Summary:   "print the completion script for bash, zsh or fish",
+		Arguments: "SHELL", MinArguments: 1, MaxArguments: 1, ArgumentValues: cli.Shells(),
+		Description: `The script completes commands and flags, and offers boards, ports and the
 variants of the project in the current folder.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg completion bash > ~/.local/share/bash-completion/completions/fwpkg",
 			"fwpkg completion zsh > ~/.zfunc/_fwpkg",
 			"fwpkg completion fish > ~/.config/fish/completions/fwpkg.fish",
 		},
-		run: func(_ context.Context, call *call) (result, error) {
+		Run: func(_ context.Context, call *cli.Call) (cli.Result, error) {
 			shell := call.Args().First()
-			script, err := shellScripts.ReadFile("shells/fwpkg." + shell)
+			script, err := cli.CompletionScript(shell)
 			if err != nil {
-				return nil, usageError("no completion for the shell %q", shell).WithHint("%s", suggest.Hint(shell, shellNames()))
+				return nil, err
 			}
-			return completionResult{Shell: shell, Script: string(script)}, nil
+			return completionResult{Shell: shell, Script: script}, nil
 		},
 	}
 }
@@ -40,4 +34,4 @@ type completionResult struct {
 	Script string `json:"script"`
 }
 
-func (c completionResult) render(out *printer) { out.text(c.Script) }
+func (c completionResult) Render(out *cli.Printer) { out.Text(c.Script) }

@@ -5,47 +5,49 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/convert"
+	"github.com/fwpkg/fwpkg/cmd/internal/outfile"
 	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/region"
 )
 
-func composeCommand() *command {
-	return &command{
-		name: "compose", aliases: []string{"merge", "convert"}, group: groupBuild,
-		summary:   "merge packages and firmware files into one file, in any format",
-		arguments: "[X...]", maxArguments: manyArguments,
-		description: `Each X is a package, a deployment or a firmware file; FILE@ADDRESS places a raw
+func composeCommand() *cli.Command {
+	return &cli.Command{
+		Name: "compose", Aliases: []string{"merge", "convert"}, Group: groupBuild,
+		Summary:   "merge packages and firmware files into one file, in any format",
+		Arguments: "[X...]", MaxArguments: cli.ManyArguments,
+		Description: `Each X is a package, a deployment or a firmware file; FILE@ADDRESS places a raw
 binary. Equal bytes may overlap, differing bytes are refused, and the first
 entry point wins. The output's name gives its format: .hex, .srec, .txt
 (TI-TXT), .bin, .dfu (DfuSe), .dfu.bin (suffixed DFU) or .uf2.
 
 The merged image is cropped, then filled, then moved, so --range and --exclude
 count in the inputs' addresses. A flat binary is exactly as long as --range.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg compose --variant release -o blinky.hex",
 			"fwpkg merge boot.hex app.bin@0x08004000 -o all.srec",
 			"fwpkg convert app.elf -o app.bin --range 0x08000000+64K --fill 0xFF",
 			"fwpkg convert app.elf -o app.uf2 --family rp2040",
 		},
-		flags:    append(composeFlags(), firmwareFlags()...),
-		required: []string{"output"},
-		run:      runCompose,
+		Flags:    append(composeFlags(), firmwareFlags()...),
+		Required: []string{"output"},
+		Run:      runCompose,
 	}
 }
 
-func runCompose(ctx context.Context, call *call) (result, error) {
+func runCompose(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	path := call.String("output")
-	options, err := call.composeOptions(path)
+	options, err := composeOptions(call, path)
 	if err != nil {
 		return nil, err
 	}
-	loader, err := call.loader()
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
-	if loader.Read.Format, err = parsedFlag(call, "input-format", hex.ParseFormat); err != nil {
+	if loader.Read.Format, err = cli.Parsed(call, "input-format", hex.ParseFormat); err != nil {
 		return nil, err
 	}
 	operands, err := loader.Use(ctx, call.Args().Slice()...)
@@ -56,18 +58,16 @@ func runCompose(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
-	call.warn(output.Warnings...)
-	err = call.writeOutput(ctx, path, func(to io.Writer) error { return hex.Write(to, output.Image, output.Write) })
+	call.Warn(output.Warnings...)
+	err = outfile.Write(ctx, path, call.Stdout(), func(to io.Writer) error { return hex.Write(to, output.Image, output.Write) })
 	if err != nil {
 		return nil, err
 	}
-	for _, note := range output.Notes {
-		call.notef("%s", note)
-	}
-	if path == standardOutput {
+	call.Note(output.Notes...)
+	if path == outfile.Stdout {
 		return nil, nil
 	}
-	return describeComposed(path, output, call.json), nil
+	return describeComposed(path, output, call.WantsJSON()), nil
 }
 
 type composeResult struct {
@@ -100,13 +100,13 @@ func describeComposed(path string, output *convert.Output, detailed bool) compos
 	return described
 }
 
-func (r composeResult) render(out *printer) {
+func (r composeResult) Render(out *cli.Printer) {
 	switch len(r.ranges) {
 	case 0:
-		out.linef("wrote %s: %s, no data", r.Path, r.Format.Title())
+		out.Linef("wrote %s: %s, no data", r.Path, r.Format.Title())
 	case 1:
-		out.linef("wrote %s: %s, %s at %v", r.Path, r.Format.Title(), region.FormatSize(r.Size), r.ranges[0])
+		out.Linef("wrote %s: %s, %s at %v", r.Path, r.Format.Title(), region.FormatSize(r.Size), r.ranges[0])
 	default:
-		out.linef("wrote %s: %s, %s in %s within %v", r.Path, r.Format.Title(), region.FormatSize(r.Size), count(len(r.ranges), "segment"), r.ranges.Bounds())
+		out.Linef("wrote %s: %s, %s in %s within %v", r.Path, r.Format.Title(), region.FormatSize(r.Size), cli.Count(len(r.ranges), "segment"), r.ranges.Bounds())
 	}
 }

@@ -5,12 +5,10 @@ import (
 	"math"
 	"strings"
 
-	"github.com/urfave/cli/v2"
-
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/convert"
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -35,37 +33,37 @@ func composeFlags() []cli.Flag {
 }
 
 // composeOptions reports every mistake in the flags, before any input is read.
-func (c *call) composeOptions(path string) (convert.Options, error) {
-	format, err := c.outputFormat(path)
+func composeOptions(call *cli.Call, path string) (convert.Options, error) {
+	format, err := outputFormat(call, path)
 	if err != nil {
 		return convert.Options{}, err
 	}
-	options := convert.Options{Target: c.String("target"), Write: hex.WriteOptions{Format: format, CRLF: c.Bool("crlf")}}
-	problems := []error{c.checkFormatFlags(format)}
-	options.Unit, err = c.pairs("unit")
+	options := convert.Options{Target: call.String("target"), Write: hex.WriteOptions{Format: format, CRLF: call.Bool("crlf")}}
+	problems := []error{checkFormatFlags(call, format)}
+	options.Unit, err = call.Pairs("unit")
 	problems = append(problems, err)
-	options.Memory, err = c.outputMemory(path)
+	options.Memory, err = outputMemory(call, path)
 	problems = append(problems, err)
-	options.Keep, err = c.rangesFlag("range")
+	options.Keep, err = rangesFlag(call, "range")
 	problems = append(problems, err)
-	options.Exclude, err = c.rangesFlag("exclude")
+	options.Exclude, err = rangesFlag(call, "exclude")
 	problems = append(problems, err)
-	options.Offset, err = parsedFlag(c, "offset", parseOffset)
+	options.Offset, err = cli.Parsed(call, "offset", parseOffset)
 	problems = append(problems, err)
-	options.Write.Fill, err = parsedFlag(c, "fill", parseFillByte)
+	options.Write.Fill, err = cli.Parsed(call, "fill", parseFillByte)
 	problems = append(problems, err)
-	options.Write.RecordLength, err = parsedFlag(c, "record-length", parseLength)
+	options.Write.RecordLength, err = cli.Parsed(call, "record-length", parseLength)
 	problems = append(problems, err)
-	options.Write.AddressLength, err = parsedFlag(c, "address-length", parseLength)
+	options.Write.AddressLength, err = cli.Parsed(call, "address-length", parseLength)
 	problems = append(problems, err)
-	options.Write.Family, err = parsedFlag(c, "family", hex.ParseFamily)
+	options.Write.Family, err = cli.Parsed(call, "family", hex.ParseFamily)
 	problems = append(problems, err)
-	options.Write.USB, err = parsedFlag(c, "usb", parseSuffixID)
+	options.Write.USB, err = cli.Parsed(call, "usb", parseSuffixID)
 	return options, errors.Join(append(problems, err)...)
 }
 
 // checkFormatFlags refuses a flag that the format would ignore.
-func (c *call) checkFormatFlags(format hex.Format) error {
+func checkFormatFlags(call *cli.Call, format hex.Format) error {
 	for _, flag := range []struct {
 		name    string
 		applies bool
@@ -76,31 +74,11 @@ func (c *call) checkFormatFlags(format hex.Format) error {
 		{"family", format == hex.UF2},
 		{"usb", format == hex.DFU || format == hex.DfuSe},
 	} {
-		if c.IsSet(flag.name) && !flag.applies {
-			return usageError("--%s does not apply to %s", flag.name, format.Title()).WithHint("leave it out, or choose another format")
+		if call.IsSet(flag.name) && !flag.applies {
+			return cli.UsageError("--%s does not apply to %s", flag.name, format.Title()).WithHint("leave it out, or choose another format")
 		}
 	}
 	return nil
-}
-
-// parsedFlag gives the zero value for a flag that is absent.
-func parsedFlag[T any](c *call, name string, parse func(string) (T, error)) (value T, err error) {
-	if c.IsSet(name) {
-		value, err = parse(c.String(name))
-	}
-	return value, problem.Within("--"+name, err)
-}
-
-func (c *call) rangesFlag(name string) (region.Set, error) {
-	var ranges []region.Range
-	for _, text := range c.StringSlice(name) {
-		r, err := region.ParseRange(text)
-		if err != nil {
-			return nil, problem.Within("--"+name, err)
-		}
-		ranges = append(ranges, r)
-	}
-	return region.NewSet(ranges...), nil
 }
 
 func parseOffset(text string) (int64, error) {
@@ -110,7 +88,7 @@ func parseOffset(text string) (int64, error) {
 	}
 	amount, err := region.ParseNumber(digits)
 	if amount > math.MaxInt64 {
-		return 0, usageError("%s is too far", text).WithHint("to move the image down, write a negative number")
+		return 0, cli.UsageError("%s is too far", text).WithHint("to move the image down, write a negative number")
 	}
 	if negative {
 		return -int64(amount), err
@@ -121,7 +99,7 @@ func parseOffset(text string) (int64, error) {
 func parseFillByte(text string) (*byte, error) {
 	value, err := region.ParseNumber(text)
 	if err != nil || value > math.MaxUint8 {
-		return nil, usageError("%q is not a byte", text).WithHint("write a number from 0 to 255, such as 0xFF")
+		return nil, cli.UsageError("%q is not a byte", text).WithHint("write a number from 0 to 255, such as 0xFF")
 	}
 	return new(byte(value)), nil
 }
@@ -129,7 +107,7 @@ func parseFillByte(text string) (*byte, error) {
 func parseLength(text string) (int, error) {
 	value, err := region.ParseNumber(text)
 	if err != nil || value < 1 || value > math.MaxUint8 {
-		return 0, usageError("%q is not a length from 1 to 255", text).WithHint("give it in bytes")
+		return 0, cli.UsageError("%q is not a length from 1 to 255", text).WithHint("give it in bytes")
 	}
 	return int(value), nil
 }
@@ -138,7 +116,7 @@ func parseSuffixID(text string) (*hex.USBID, error) {
 	const anyRelease = 0xFFFF
 	var id boards.USBID
 	if err := id.UnmarshalText([]byte(text)); err != nil {
-		return nil, usageError("%q is not a USB ID", text).WithHint("write it in hexadecimal, such as 0483:df11")
+		return nil, cli.UsageError("%q is not a USB ID", text).WithHint("write it in hexadecimal, such as 0483:df11")
 	}
 	return &hex.USBID{Vendor: id.Vendor, Product: id.Product, Release: anyRelease}, nil
 }

@@ -5,25 +5,26 @@ import (
 	"context"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/flash/connect"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-func devicesCommand() *command {
-	return &command{
-		name: "devices", group: groupDevices,
-		summary: "list the serial ports and USB DFU devices",
-		description: `The first column is what --port takes. No serial port is opened, so no board is
+func devicesCommand() *cli.Command {
+	return &cli.Command{
+		Name: "devices", Group: groupDevices,
+		Summary: "list the serial ports and USB DFU devices",
+		Description: `The first column is what --port takes. No serial port is opened, so no board is
 reset. The likely board is a guess from the USB identity; 'fwpkg identify' asks
 the chip.`,
-		examples: []string{"fwpkg devices", "fwpkg devices --json"},
-		run: func(ctx context.Context, call *call) (result, error) {
+		Examples: []string{"fwpkg devices", "fwpkg devices --json"},
+		Run: func(ctx context.Context, call *cli.Call) (cli.Result, error) {
 			ports, err := connect.List(ctx)
 			for _, failure := range problem.List(err) {
 				// Half a list still helps whoever needs only that half.
-				call.warn(failure.Error())
+				call.Warn(failure.Error())
 				if failure.Hint() != "" {
-					call.notef("%s", failure.Hint())
+					call.Notef("%s", failure.Hint())
 				}
 			}
 			list := deviceList{Devices: []listedDevice{}}
@@ -44,9 +45,9 @@ type listedDevice struct {
 	LikelyBoards []string `json:"likely_boards"`
 }
 
-func (l deviceList) render(out *printer) {
+func (l deviceList) Render(out *cli.Printer) {
 	if len(l.Devices) == 0 {
-		out.linef("no serial port or DFU device is plugged in; --port sim needs none")
+		out.Linef("no serial port or DFU device is plugged in; --port sim needs none")
 		return
 	}
 	rows := [][]string{{"PORT", "KIND", "USB", "PATH", "LIKELY BOARD", "PRODUCT", "SERIAL NUMBER"}}
@@ -67,5 +68,5 @@ func (l deviceList) render(out *printer) {
 		}
 		rows = append(rows, row)
 	}
-	out.table("", rows)
+	out.Table("", rows)
 }

@@ -3,39 +3,38 @@ package main
 import (
 	"context"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-func diffCommand() *command {
-	return &command{
-		name: "diff", group: groupBuild,
-		summary:   "show how two packages or firmware files differ, by region and field",
-		arguments: "A B", minArguments: 2, maxArguments: 2,
-		description: `The exit status is 1 if they differ. Two packages are identical if their
+func diffCommand() *cli.Command {
+	return &cli.Command{
+		Name: "diff", Group: groupBuild,
+		Summary:   "show how two packages or firmware files differ, by region and field",
+		Arguments: "A B", MinArguments: 2, MaxArguments: 2,
+		Description: `The exit status is 1 if they differ. Two packages are identical if their
 digests are. For a firmware file only the data counts, not its format, and
 beside a package it is read by that package's regions and fields.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg diff blinky@1.4.0 blinky@1.5.0 --variant release",
 			"fwpkg diff old.hex build/app.elf",
 			"fwpkg diff product.fwpkg settings.eep --memory eeprom",
 		},
-		flags: append(firmwareFlags(),
+		Flags: append(firmwareFlags(),
 			&cli.StringFlag{Name: "target", Usage: "compare only the data of the chip with this `NAME`"},
 			&cli.StringFlag{Name: "memory", Usage: "compare only the data of this `MEMORY`: flash or eeprom"},
 		),
-		run: runDiff,
+		Run: runDiff,
 	}
 }
 
-func runDiff(ctx context.Context, call *call) (result, error) {
-	memory, err := call.memory()
+func runDiff(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	memory, err := chosenMemory(call)
 	if err != nil {
 		return nil, err
 	}
-	operands, err := call.view(ctx, call.Args().Slice()...)
+	operands, err := loadToView(ctx, call, call.Args().Slice()...)
 	if err != nil {
 		return nil, err
 	}
@@ -55,4 +54,4 @@ func runDiff(ctx context.Context, call *call) (result, error) {
 
 type diffResult struct{ *report.Diff }
 
-func (r diffResult) render(out *printer) { out.text(r.Text()) }
+func (r diffResult) Render(out *cli.Printer) { out.Text(r.Text()) }

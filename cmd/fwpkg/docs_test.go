@@ -73,6 +73,8 @@ func TestManualCommandsRun(t *testing.T) {
 
 var shownCommand = regexp.MustCompile("(?m)(?:^\\s*(?:\\$ |- |-? ?run: )?|`)fwpkg ([a-z]+(?: [^`|;&>#\n]*)?)(?:[`|;&>#]|$)")
 
+var shownFlag = regexp.MustCompile(`^--?([^-=][^=]*)`)
+
 // TestManualUsesRealFlags covers the commands that need hardware or a server too.
 func TestManualUsesRealFlags(t *testing.T) {
 	t.Parallel()
@@ -80,13 +82,13 @@ func TestManualUsesRealFlags(t *testing.T) {
 	for path, page := range manualPages(t) {
 		for _, match := range shownCommand.FindAllStringSubmatch(strings.ReplaceAll(page, "\\\n", " "), -1) {
 			words := strings.Fields(match[1])
-			chosen, err := findCommand(allCommands(), words[0])
+			chosen, err := program().Find(words[0])
 			if err != nil {
 				continue // a sentence that begins with the product's name
 			}
 			for _, word := range words[1:] {
-				if flag, isFlag := parseFlagWord(word); isFlag && !strings.HasPrefix(flag.name, "0") && findFlag(chosen.allFlags(), flag.name) == nil {
-					t.Errorf("%s: fwpkg %s has no flag %s", filepath.Base(path), chosen.name, word)
+				if flag := shownFlag.FindStringSubmatch(word); flag != nil && !strings.HasPrefix(flag[1], "0") && chosen.Flag(flag[1]) == nil {
+					t.Errorf("%s: fwpkg %s has no flag %s", filepath.Base(path), chosen.Name, word)
 				}
 			}
 			checked++

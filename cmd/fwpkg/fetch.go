@@ -2,27 +2,29 @@ package main
 
 import (
 	"context"
+
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 )
 
-func fetchCommand() *command {
-	return &command{
-		name: "fetch", group: groupRelease,
-		summary:   "bring a package and all it depends on into the cache",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `Every file is checked against its digest, and a damaged copy in the cache is
+func fetchCommand() *cli.Command {
+	return &cli.Command{
+		Name: "fetch", Group: groupRelease,
+		Summary:   "bring a package and all it depends on into the cache",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `Every file is checked against its digest, and a damaged copy in the cache is
 replaced. Afterwards the package works offline. Of a source, the dependencies
 are fetched. FWPKG_CACHE names another folder for the cache.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg fetch thermostat@1.0.0 --repo https://firmware.example.com --trust release.pub",
 			"fwpkg fetch 'thermostat@^1' --variant release --repo oci://registry.example.com/firmware",
 		},
-		flags: packageFlags(),
-		run:   runFetch,
+		Flags: packageFlags(),
+		Run:   runFetch,
 	}
 }
 
-func runFetch(ctx context.Context, call *call) (result, error) {
-	loader, err := call.loader()
+func runFetch(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
@@ -31,7 +33,7 @@ func runFetch(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer func() { call.warn(loaded.Chain.Warnings()...) }()
+	defer func() { call.Warn(loaded.Chain.Warnings()...) }()
 	packages := loaded.Product.Packages()
 	if loaded.Source != nil {
 		packages = packages[1:]
@@ -60,13 +62,13 @@ type fetchResult struct {
 	SignedBy string           `json:"signed_by,omitempty"`
 }
 
-func (r fetchResult) render(out *printer) {
+func (r fetchResult) Render(out *cli.Printer) {
 	var rows [][]string
 	for _, pkg := range r.Packages {
 		rows = append(rows, []string{pkg.String(), pkg.Digest.Short()})
 	}
-	out.linef("%s in the cache%s", count(len(rows), "package"), signedByClause(r.SignedBy))
-	out.table("  ", rows)
+	out.Linef("%s in the cache%s", cli.Count(len(rows), "package"), signedByClause(r.SignedBy))
+	out.Table("  ", rows)
 }
 
 func signedByClause(keyID string) string {

@@ -1,40 +1,35 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"slices"
 	"time"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
-	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
 	"github.com/fwpkg/fwpkg/internal/problem"
-	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
-func flashCommand() *command {
-	return &command{
-		name: "flash", group: groupDevices,
-		summary:   "write packages or firmware files to a board, and verify them",
-		arguments: "[PACKAGE|FILE…]", maxArguments: manyArguments,
-		description: `Without an argument, ./fwpkg.json is stamped in memory and flashed. A raw binary
+func flashCommand() *cli.Command {
+	return &cli.Command{
+		Name: "flash", Group: groupDevices,
+		Summary:   "write packages or firmware files to a board, and verify them",
+		Arguments: "[PACKAGE|FILE…]", MaxArguments: cli.ManyArguments,
+		Description: `Without an argument, ./fwpkg.json is stamped in memory and flashed. A raw binary
 needs its address: app.bin@0x08004000.
 
 Nothing is erased until every hash, chip and address has been checked. Only the
 sectors with new data are erased, and preserved regions and serial numbers in
 them are kept. Everything is read back before the program is started.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg flash --variant debug --port sim",
 			"fwpkg flash product.fwpkg --trust release.pub --unit serial=SN000042",
 			"fwpkg flash build/app.hex --board bluepill --port /dev/ttyUSB0",
 			"fwpkg flash app.bin@0x08000000 --board stm32f407xg --port usb",
 		},
-		flags: slices.Concat(deviceFlags(), []cli.Flag{
+		Flags: slices.Concat(deviceFlags(), []cli.Flag{
 			unitFlag(), targetFlag(),
 			&cli.StringSliceFlag{Name: "only", Usage: "flash just the package with this `ID` out of a deployment"},
 			&cli.StringFlag{Name: "memory", Usage: "write only this `MEMORY`, and put bare files there: flash or eeprom"},
@@ -48,25 +43,17 @@ them are kept. Everything is read back before the program is started.`,
 			&cli.StringSliceFlag{Name: "allow", Usage: "let the firmware write this `AREA`, such as option-bytes or otp"},
 			&cli.StringFlag{Name: "backup", Usage: "restore or discard a backup that may be another chip's, as `restore|discard`"},
 		}, firmwareFlags()),
-		run: runFlash,
+		Run: runFlash,
 	}
 }
 
-func unitFlag() cli.Flag {
-	return &cli.StringSliceFlag{Name: "unit", Usage: "give ${unit.NAME} a value, as `NAME=VALUE`", KeepSpace: true}
-}
-
-func targetFlag() cli.Flag {
-	return &cli.StringFlag{Name: "target", Usage: "work on this one `CHIP` of a product that has several"}
-}
-
-func runFlash(ctx context.Context, call *call) (result, error) {
+func runFlash(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	started := time.Now()
 	run, err := flashRun(call)
 	if err != nil {
 		return nil, err
 	}
-	loader, err := call.loader()
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
@@ -74,27 +61,27 @@ func runFlash(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
-	prepared, values, err := call.prepareJob(ctx, operands, run.Access)
+	prepared, values, err := prepareJob(ctx, call, operands, run.Access)
 	if err != nil {
 		return nil, err
 	}
 	if run.OnlyUnitFields && len(values) == 0 {
-		return nil, usageError("--only-unit-fields has nothing to write").WithHint("give the values with --unit NAME=VALUE")
+		return nil, cli.UsageError("--only-unit-fields has nothing to write").WithHint("give the values with --unit NAME=VALUE")
 	}
 	if run.DryRun && !run.Wait {
 		simulateAbsentChips(ctx, call, prepared, run.Ports)
 	}
 	run.Values = func(context.Context, *job.Unit) (map[string]string, error) { return values, nil }
 	run.Planned = func(outcome job.Outcome) {
-		call.noteAll(outcome.Chip.Notes)
-		call.warn(outcome.Plan.Warnings...)
+		call.Note(outcome.Chip.Notes...)
+		call.Warn(outcome.Plan.Warnings...)
 	}
-	shown := call.newProgress(flashingPhases)
-	run.Progress = shown.event
+	shown := call.NewProgress()
+	run.Progress = showPhases(shown, flashingPhases)
 	report, err := prepared.Flash(ctx, run)
-	shown.stop()
+	shown.Stop()
 	for _, outcome := range report {
-		call.warn(outcome.Result.Warnings...)
+		call.Warn(outcome.Result.Warnings...)
 	}
 	// A chip that was never reached is listed too, as untouched.
 	for _, target := range prepared.Targets[len(report):] {
@@ -105,12 +92,17 @@ func runFlash(ctx context.Context, call *call) (result, error) {
 	return outcome, untouchedIfInterrupted(err, report)
 }
 
-func flashRun(call *call) (job.Run, error) {
-	access, err := call.access()
+var flashingPhases = map[flash.Phase]string{
+	flash.Unlocking: "unlocking", flash.Comparing: "comparing", flash.Erasing: "erasing",
+	flash.Writing: "writing", flash.Verifying: "verifying",
+}
+
+func flashRun(call *cli.Call) (job.Run, error) {
+	access, err := readAccess(call)
 	if err != nil {
 		return job.Run{}, err
 	}
-	allowed, err := call.allowed()
+	allowed, err := allowedAreas(call)
 	return job.Run{
 		Access: access, DryRun: call.Bool("dry-run"), OnlyUnitFields: call.Bool("only-unit-fields"),
 		Request: flash.Request{
@@ -120,44 +112,14 @@ func flashRun(call *call) (job.Run, error) {
 	}, err
 }
 
-// prepareJob does all that can be done without a chip, and reads --unit.
-func (c *call) prepareJob(ctx context.Context, operands []*operand.Operand, access job.Access) (*job.Job, map[string]string, error) {
-	options := job.Options{Only: c.StringSlice("only"), Target: c.String("target"), GuessBoard: c.guessBoard(ctx, access)}
-	var err error
-	if options.Boards, err = job.ParsePerTarget("--board", c.StringSlice("board")); err != nil {
-		return nil, nil, err
-	}
-	if options.Memory, err = c.memory(); err != nil {
-		return nil, nil, err
-	}
-	prepared, err := job.Prepare(operands, options)
-	if err != nil {
-		return nil, nil, err
-	}
-	c.warn(prepared.Warnings...)
-	c.noteAll(prepared.Notes)
-	values, err := c.pairs("unit")
-	if err != nil {
-		return nil, nil, err
-	}
-	known := prepared.UnitNames()
-	for _, name := range slices.Sorted(maps.Keys(values)) {
-		if !slices.Contains(known, name) {
-			return nil, nil, usageError("no field uses ${unit.%s}", name).
-				WithHint("%s", cmp.Or(suggest.Hint(name, known), "this firmware has no per-unit fields; leave out --unit"))
-		}
-	}
-	return prepared, values, prepared.CheckUnit(values)
-}
-
 // simulateAbsentChips lets a dry run work with nothing plugged in.
-func simulateAbsentChips(ctx context.Context, call *call, prepared *job.Job, ports job.PerTarget) {
+func simulateAbsentChips(ctx context.Context, call *cli.Call, prepared *job.Job, ports job.PerTarget) {
 	for _, target := range prepared.Targets {
 		if ports.For(target.Name) != "" {
 			continue
 		}
 		if _, err := connect.Choose(ctx, target.Board); problem.Is(err, "no-port") {
-			call.notef("no %s is plugged in, so the plan is for a simulated one", target.Board.Name)
+			call.Notef("no %s is plugged in, so the plan is for a simulated one", target.Board.Name)
 			ports[target.Name] = "sim"
 		}
 	}

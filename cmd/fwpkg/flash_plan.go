@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/region"
@@ -47,7 +48,7 @@ func sectorRanges(step flash.Step) []region.Range {
 	return ranges
 }
 
-func renderPlan(out *printer, plan *flash.Plan) {
+func renderPlan(out *cli.Printer, plan *flash.Plan) {
 	var rows [][]string
 	if plan.Unlock {
 		rows = append(rows, []string{"", "unlock", "", "erases the whole chip"})
@@ -58,7 +59,7 @@ func renderPlan(out *printer, plan *flash.Plan) {
 	if plan.Start {
 		rows = append(rows, []string{"", "start", "", fmt.Sprintf("0x%08X", plan.StartAddress)})
 	}
-	out.table("  ", rows)
+	out.Table("  ", rows)
 }
 
 func stepRows(step flash.Step) [][]string {
@@ -70,7 +71,7 @@ func stepRows(step flash.Step) [][]string {
 	}
 	add("keep", step.Keep, "")
 	if erase := step.Memory.Erase; erase != flash.EraseNotNeeded && erase != flash.EraseNever && !step.Memory.SizeUnknown {
-		remark := " (" + count(len(step.Sectors), "sector")
+		remark := " (" + cli.Count(len(step.Sectors), "sector")
 		if step.Compare {
 			remark += "; any that are unchanged are skipped"
 		}

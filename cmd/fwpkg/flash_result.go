@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
@@ -76,7 +77,7 @@ func newFlashResult(operands []*operand.Operand, report job.Report, dryRun, succ
 	return outcome
 }
 
-func (r flashResult) render(out *printer) {
+func (r flashResult) Render(out *cli.Printer) {
 	if !r.succeeded {
 		return // the error says what state the chips are in
 	}
@@ -90,14 +91,14 @@ func (r flashResult) render(out *printer) {
 	}
 	for i, chip := range r.Targets {
 		if r.DryRun {
-			out.linef("plan for %s to %s", what, chip.chipJSON)
+			out.Linef("plan for %s to %s", what, chip.chipJSON)
 			renderPlan(out, r.report[i].Plan)
 		} else {
-			out.linef("flashed %s to %s: %s", what, chip.chipJSON, chip.summary())
+			out.Linef("flashed %s to %s: %s", what, chip.chipJSON, chip.summary())
 		}
 	}
 	if r.DryRun {
-		out.linef("dry run: nothing was changed")
+		out.Linef("dry run: nothing was changed")
 	}
 }
 
@@ -118,7 +119,7 @@ func (c flashedChip) summary() string {
 		details = append(details, region.FormatSize(c.BytesKept)+" kept")
 	}
 	if c.SectorsRepaired > 0 {
-		details = append(details, count(c.SectorsRepaired, "sector")+" repaired")
+		details = append(details, cli.Count(c.SectorsRepaired, "sector")+" repaired")
 	}
 	if !c.Started {
 		details = append(details, "not started")

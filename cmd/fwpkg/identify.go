@@ -5,8 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/cmd/internal/report"
@@ -14,23 +13,23 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-func identifyCommand() *command {
-	return &command{
-		name: "identify", group: groupDevices,
-		summary:   "tell which chip is connected, and which release is on it",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `Names the chip and its unique ID. Then it holds the chip's bytes against the
+func identifyCommand() *cli.Command {
+	return &cli.Command{
+		Name: "identify", Group: groupDevices,
+		Summary:   "tell which chip is connected, and which release is on it",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `Names the chip and its unique ID. Then it holds the chip's bytes against the
 packages in dist and in each --repo, and decodes the fields of those that match.
 
 With a PACKAGE, or a fwpkg.json in this folder, only that id is searched for, and
 its layout decodes the fields even if no release matches. Nothing is written.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg identify --board bluepill --port sim",
 			"fwpkg identify --board stm32 --port /dev/ttyUSB0 --repo https://firmware.example.com",
 			"fwpkg identify product.fwpkg --port usb",
 		},
-		flags: slices.Concat(deviceFlags(), []cli.Flag{startFlag()}, packageFlags()),
-		run:   runIdentify,
+		Flags: slices.Concat(deviceFlags(), []cli.Flag{startFlag()}, packageFlags()),
+		Run:   runIdentify,
 	}
 }
 
@@ -58,12 +57,12 @@ type releaseJSON struct {
 	Unreleased bool `json:"unreleased,omitempty"`
 }
 
-func runIdentify(ctx context.Context, call *call) (result, error) {
-	access, err := call.access()
+func runIdentify(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	access, err := readAccess(call)
 	if err != nil {
 		return nil, err
 	}
-	loader, err := call.loader()
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
@@ -71,12 +70,12 @@ func runIdentify(ctx context.Context, call *call) (result, error) {
 	if err != nil {
 		return nil, err
 	}
-	link, err := call.openChip(ctx, access, named.Product)
+	link, err := openChip(ctx, call, access, named.Product)
 	if err != nil {
 		return nil, err
 	}
 	defer link.Close()
-	search := job.Search{Examiner: job.Examine(link), Chain: named.Chain, Trust: loader.Trust, Warn: call.warn}
+	search := job.Search{Examiner: job.Examine(link), Chain: named.Chain, Trust: loader.Trust, Warn: call.Warn}
 	outcome := identifyResult{
 		chipJSON: describeChip(link.Identity), Protected: link.Chip.Protected,
 		Releases: []releaseJSON{}, Fields: []report.Field{}, readable: search.Readable(),
@@ -86,7 +85,7 @@ func runIdentify(ctx context.Context, call *call) (result, error) {
 	}
 	if outcome.readable {
 		err = outcome.search(ctx, search, named)
-		call.warn(named.Chain.Warnings()...)
+		call.Warn(named.Chain.Warnings()...)
 	}
 	if err == nil && call.Bool("start") {
 		err = link.Session.Start(ctx)
@@ -98,11 +97,11 @@ func runIdentify(ctx context.Context, call *call) (result, error) {
 }
 
 // packageToIdentifyBy has no Product if there is none to be had.
-func packageToIdentifyBy(ctx context.Context, call *call, loader *operand.Loader) (*operand.Operand, error) {
+func packageToIdentifyBy(ctx context.Context, call *cli.Call, loader *operand.Loader) (*operand.Operand, error) {
 	if call.Args().Present() {
 		return loader.Package(ctx, call.Args().First())
 	}
-	if source := call.localSource(ctx, loader); source != nil {
+	if source := localSource(ctx, call, loader); source != nil {
 		return source, nil
 	}
 	chain, err := loader.Chain(operand.OutputFolder)
@@ -144,7 +143,7 @@ func (r *identifyResult) tryNamed(ctx context.Context, search job.Search, named 
 	return parts, err
 }
 
-func (r identifyResult) render(out *printer) {
+func (r identifyResult) Render(out *cli.Printer) {
 	rows := [][]string{{"chip", r.String()}}
 	if r.ChipID != 0 {
 		rows = append(rows, []string{"chip ID", fmt.Sprintf("0x%X", r.ChipID)})
@@ -160,9 +159,9 @@ func (r identifyResult) render(out *printer) {
 			rows = append(rows, []string{memory.Name, fmt.Sprintf("%s at 0x%08X", region.FormatSize(memory.Length), memory.Start)})
 		}
 	}
-	out.table("", append(rows, r.releaseRows()...))
+	out.Table("", append(rows, r.releaseRows()...))
 	if len(r.Fields) > 0 {
-		out.text("\n" + report.FieldTable(r.Fields))
+		out.Text("\n" + report.FieldTable(r.Fields))
 	}
 }
 

@@ -3,39 +3,30 @@ package main
 import (
 	"context"
 
-	"github.com/fwpkg/fwpkg/cmd/internal/operand"
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/report"
 )
 
-func inspectCommand() *command {
-	return &command{
-		name: "inspect", group: groupBuild,
-		summary:   "show the memory map and the fields of a package or a firmware file",
-		arguments: "[PACKAGE|FILE]", maxArguments: 1,
-		description: `Each region has a bar: █ is full, ▒ partly used and · free. Filled gaps count
+func inspectCommand() *cli.Command {
+	return &cli.Command{
+		Name: "inspect", Group: groupBuild,
+		Summary:   "show the memory map and the fields of a package or a firmware file",
+		Arguments: "[PACKAGE|FILE]", MaxArguments: 1,
+		Description: `Each region has a bar: █ is full, ▒ partly used and · free. Filled gaps count
 as free. A deployment gets its dependency tree, and one combined map for each
 memory of each chip.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg inspect --variant release",
 			"fwpkg inspect build/app.elf",
 			"fwpkg inspect product.fwpkg --json",
 		},
-		flags: firmwareFlags(),
-		run:   runInspect,
+		Flags: firmwareFlags(),
+		Run:   runInspect,
 	}
 }
 
-// view loads packages and firmware files to look at.
-func (c *call) view(ctx context.Context, arguments ...string) ([]*operand.Operand, error) {
-	loader, err := c.loader()
-	if err != nil {
-		return nil, err
-	}
-	return loader.View(ctx, arguments...)
-}
-
-func runInspect(ctx context.Context, call *call) (result, error) {
-	operands, err := call.view(ctx, call.Args().Slice()...)
+func runInspect(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	operands, err := loadToView(ctx, call, call.Args().Slice()...)
 	if err != nil {
 		return nil, err
 	}
@@ -52,8 +43,8 @@ func runInspect(ctx context.Context, call *call) (result, error) {
 
 type inspectFileResult struct{ *report.File }
 
-func (r inspectFileResult) render(out *printer) { out.text(r.Text()) }
+func (r inspectFileResult) Render(out *cli.Printer) { out.Text(r.Text()) }
 
 type inspectProductResult struct{ *report.Product }
 
-func (r inspectProductResult) render(out *printer) { out.text(r.Text()) }
+func (r inspectProductResult) Render(out *cli.Printer) { out.Text(r.Text()) }

@@ -7,32 +7,34 @@ import (
 	"os"
 	"strings"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-func keygenCommand() *command {
-	return &command{
-		name: "keygen", group: groupRelease,
-		summary: "make a pair of keys for signing packages",
-		description: `The keys are minisign's. NAME.key signs and stays secret; NAME.pub is what
+// A password is never a flag, which other users could read in the list of processes.
+const passwordVariable = "FWPKG_KEY_PASSWORD"
+
+func keygenCommand() *cli.Command {
+	return &cli.Command{
+		Name: "keygen", Group: groupRelease,
+		Summary: "make a pair of keys for signing packages",
+		Description: `The keys are minisign's. NAME.key signs and stays secret; NAME.pub is what
 --trust takes. The secret key is encrypted with a password, which is asked for
 or taken from FWPKG_KEY_PASSWORD. A key is never overwritten.`,
-		examples: []string{"fwpkg keygen -o release --no-password", "fwpkg keygen -o release"},
-		flags: []cli.Flag{
+		Examples: []string{"fwpkg keygen -o release --no-password", "fwpkg keygen -o release"},
+		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Value: "fwpkg", Usage: "write `NAME`.key and NAME.pub"},
 			&cli.BoolFlag{Name: "no-password", Usage: "leave the secret key unencrypted, for a CI system's secret store"},
 		},
-		run: runKeygen,
+		Run: runKeygen,
 	}
 }
 
-func runKeygen(ctx context.Context, call *call) (result, error) {
+func runKeygen(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	name := strings.TrimSuffix(strings.TrimSuffix(call.String("output"), ".key"), ".pub")
 	if name == "" || os.IsPathSeparator(name[len(name)-1]) {
-		return nil, usageError("the keys need a name").WithHint("give one, as in -o release")
+		return nil, cli.UsageError("the keys need a name").WithHint("give one, as in -o release")
 	}
 	made := keygenResult{SecretFile: name + ".key", PublicFile: name + ".pub", Encrypted: !call.Bool("no-password")}
 	for _, path := range []string{made.SecretFile, made.PublicFile} { // before anyone types a password
@@ -46,7 +48,7 @@ func runKeygen(ctx context.Context, call *call) (result, error) {
 	}
 	var password string
 	if made.Encrypted {
-		if password, err = call.newPassword(ctx); err != nil {
+		if password, err = newPassword(ctx, call); err != nil {
 			return nil, err
 		}
 	}
@@ -62,6 +64,23 @@ func runKeygen(ctx context.Context, call *call) (result, error) {
 	}
 	made.KeyID, made.PublicKey = key.ID(), key.PublicKey()
 	return made, nil
+}
+
+// newPassword has a typed password repeated, since a slip would lose the key.
+func newPassword(ctx context.Context, call *cli.Call) (string, error) {
+	const advice = "set " + passwordVariable + ", or use --no-password"
+	password, err := call.Password(ctx, passwordVariable, "password for the new key: ", advice)
+	if err != nil {
+		return "", err
+	}
+	if password == "" {
+		return "", problem.BadInput("no-password", "the password is empty").WithHint("type one, or use --no-password")
+	}
+	again, err := call.Password(ctx, passwordVariable, "the same again: ", advice)
+	if err == nil && again != password {
+		return "", problem.BadInput("wrong-password", "the two passwords differ").WithHint("try again; no key was made")
+	}
+	return password, err
 }
 
 func keyExists(path string) error {
@@ -92,9 +111,9 @@ type keygenResult struct {
 	Encrypted  bool   `json:"encrypted"`
 }
 
-func (r keygenResult) render(out *printer) {
-	out.linef("made key %s", r.KeyID)
-	out.table("  ", [][]string{
+func (r keygenResult) Render(out *cli.Printer) {
+	out.Linef("made key %s", r.KeyID)
+	out.Table("  ", [][]string{
 		{r.SecretFile, "signs; keep it secret and out of version control"},
 		{r.PublicFile, "is for --trust: " + r.PublicKey},
 	})

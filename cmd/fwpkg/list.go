@@ -6,32 +6,31 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 	"github.com/fwpkg/fwpkg/region"
 )
 
-func listCommand() *command {
-	return &command{
-		name: "list", group: groupRelease,
-		summary:   "show the packages in repositories",
-		arguments: "[WORD]", maxArguments: 1,
-		description: `WORD is looked for in ids, versions, variants, descriptions and keywords,
+func listCommand() *cli.Command {
+	return &cli.Command{
+		Name: "list", Group: groupRelease,
+		Summary:   "show the packages in repositories",
+		Arguments: "[WORD]", MaxArguments: 1,
+		Description: `WORD is looked for in ids, versions, variants, descriptions and keywords,
 whatever its letter case. Without --repo, the folder dist is listed. No firmware
 is downloaded.`,
-		examples: []string{"fwpkg list", "fwpkg list heating --repo https://firmware.example.com"},
-		flags: []cli.Flag{
+		Examples: []string{"fwpkg list", "fwpkg list heating --repo https://firmware.example.com"},
+		Flags: []cli.Flag{
 			&cli.StringSliceFlag{Name: "repo", Usage: "list this `LOCATION`: a folder, URL or oci:// (or FWPKG_REPO)"},
 			&cli.StringFlag{Name: "variant", Usage: "show only this `VARIANT`"},
 		},
-		run: runList,
+		Run: runList,
 	}
 }
 
-func runList(ctx context.Context, call *call) (result, error) {
-	repositories, err := call.namedRepositories(operand.OutputFolder)
+func runList(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	repositories, err := namedRepositories(call, operand.OutputFolder)
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +50,7 @@ func runList(ctx context.Context, call *call) (result, error) {
 		if err != nil {
 			return nil, err
 		}
-		call.notef("no packages found")
+		call.Notef("no packages found")
 	}
 	return listing, err
 }
@@ -65,7 +64,7 @@ type listResult struct {
 	Packages []listedPackage `json:"packages"`
 }
 
-func (r listResult) render(out *printer) {
+func (r listResult) Render(out *cli.Printer) {
 	if len(r.Packages) == 0 {
 		return
 	}
@@ -82,5 +81,5 @@ func (r listResult) render(out *printer) {
 		firstLine, _, _ := strings.Cut(p.Description, "\n")
 		add(p.Repository, firstLine, p.ID, p.Version, p.Variant, string(p.Status), region.FormatSize(uint64(p.Size)), p.Digest.Short())
 	}
-	out.table("", rows)
+	out.Table("", rows)
 }

@@ -7,11 +7,20 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 )
+
+// releaseVersion is set by the Makefile, through the linker.
+var releaseVersion string
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first Ctrl-C lets a command tidy up; a second one ends it at once.
 	context.AfterFunc(ctx, stop)
-	os.Exit(run(ctx, os.Args[1:], newConsole(os.Stdout, os.Stderr)))
+	os.Exit(program().Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func program() cli.Program {
+	return cli.Program{Commands: allCommands(), Release: releaseVersion, FlagValues: flagValues}
 }

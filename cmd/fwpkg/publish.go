@@ -7,47 +7,46 @@ import (
 	"os"
 	"slices"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 )
 
-func publishCommand() *command {
-	return &command{
-		name: "publish", group: groupRelease,
-		summary:   "copy a package and all it depends on to a repository",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `A published package never changes. Publishing the same content again succeeds,
+func publishCommand() *cli.Command {
+	return &cli.Command{
+		Name: "publish", Group: groupRelease,
+		Summary:   "copy a package and all it depends on to a repository",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `A published package never changes. Publishing the same content again succeeds,
 and adds a signature that was missing; other content under the same name is
 refused. To publish to a web server, publish to the folder that it serves.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg publish thermostat@1.0.0 --to /srv/firmware",
 			"fwpkg publish thermostat.fwpkg --to oci://registry.example.com/firmware --status testing",
 		},
-		flags: append([]cli.Flag{
+		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "to", Usage: "publish to this `LOCATION`: a folder or oci:// (default: the only --repo)"},
 			&cli.StringFlag{Name: "status", Usage: "start as this `STATUS`: development, testing, stable or deprecated"},
 			&cli.BoolFlag{Name: "replace-signature", Usage: "replace the signature of a package that is already there"},
 		}, packageFlags()...),
-		run: runPublish,
+		Run: runPublish,
 	}
 }
 
-func runPublish(ctx context.Context, call *call) (_ result, err error) {
+func runPublish(ctx context.Context, call *cli.Call) (_ cli.Result, err error) {
 	options := repo.PublishOptions{ReplaceSignature: call.Bool("replace-signature")}
 	if call.IsSet("status") {
 		if options.Status, err = repo.ParseStatus(call.String("status")); err != nil {
 			return nil, err
 		}
 	}
-	loader, err := call.loader()
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
 	location := call.String("to")
 	if !call.IsSet("to") {
 		if len(loader.Repos) != 1 {
-			return nil, usageError("publish needs to know where to").WithHint("name a folder or an oci:// registry with --to")
+			return nil, cli.UsageError("publish needs to know where to").WithHint("name a folder or an oci:// registry with --to")
 		}
 		location = loader.Repos[0]
 	}
@@ -60,7 +59,7 @@ func runPublish(ctx context.Context, call *call) (_ result, err error) {
 			loader.Repos = slices.DeleteFunc(loader.Repos, func(other string) bool { return other == location })
 		}
 	}
-	loaded, err := loadRelease(ctx, loader, call.Args().First())
+	loaded, err := loader.Release(ctx, call.Args().First())
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +68,7 @@ func runPublish(ctx context.Context, call *call) (_ result, err error) {
 		return nil, err
 	}
 	for _, receipt := range receipts {
-		call.warn(receipt.Warnings...)
+		call.Warn(receipt.Warnings...)
 	}
 	return publishResult{destination.Location(), receipts}, err
 }
@@ -79,11 +78,11 @@ type publishResult struct {
 	Packages   []repo.Receipt `json:"packages"`
 }
 
-func (r publishResult) render(out *printer) {
+func (r publishResult) Render(out *cli.Printer) {
 	verbs := map[repo.Outcome]string{repo.Created: "published", repo.Unchanged: "already there", repo.Signed: "signature added"}
 	var rows [][]string
 	for _, receipt := range r.Packages {
 		rows = append(rows, []string{verbs[receipt.Outcome], receipt.String(), string(receipt.Status), receipt.Digest.Short(), receipt.Path})
 	}
-	out.table("", rows)
+	out.Table("", rows)
 }

@@ -4,40 +4,40 @@ import (
 	"context"
 	"encoding/json"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
+	"github.com/fwpkg/fwpkg/cmd/internal/outfile"
 	"github.com/fwpkg/fwpkg/cmd/internal/sbom"
 	"github.com/fwpkg/fwpkg/internal/atomicfile"
 	"github.com/fwpkg/fwpkg/internal/printable"
 )
 
-func sbomCommand() *command {
-	return &command{
-		name: "sbom", group: groupRelease,
-		summary:   "write a CycloneDX bill of materials",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `It lists the package and all it depends on, with versions, licences, hashes and
+func sbomCommand() *cli.Command {
+	return &cli.Command{
+		Name: "sbom", Group: groupRelease,
+		Summary:   "write a CycloneDX bill of materials",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `It lists the package and all it depends on, with versions, licences, hashes and
 source baselines, as CycloneDX 1.6 JSON. The same package gives the same bytes.`,
-		examples: []string{"fwpkg sbom thermostat.fwpkg -o thermostat.cdx.json"},
-		flags: append([]cli.Flag{
+		Examples: []string{"fwpkg sbom thermostat.fwpkg -o thermostat.cdx.json"},
+		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to `FILE`, not to standard output"},
 		}, packageFlags()...),
-		run: runSBOM,
+		Run: runSBOM,
 	}
 }
 
-func runSBOM(ctx context.Context, call *call) (result, error) {
+func runSBOM(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	path := call.String("output")
-	if isSameFile(path, call.Args().First()) {
-		return nil, usageError("%s is the package itself", path).WithHint("write to another name, such as product.cdx.json")
+	if outfile.IsSameFile(path, call.Args().First()) {
+		return nil, cli.UsageError("%s is the package itself", path).WithHint("write to another name, such as product.cdx.json")
 	}
-	toFile := path != "" && path != standardOutput
+	toFile := path != "" && path != outfile.Stdout
 	if toFile {
-		if err := checkReplaceable(path); err != nil {
+		if err := outfile.CheckReplaceable(path); err != nil {
 			return nil, err
 		}
 	}
-	loaded, err := call.release(ctx)
+	loaded, err := loadRelease(ctx, call)
 	if err != nil {
 		return nil, err
 	}
@@ -59,13 +59,13 @@ func runSBOM(ctx context.Context, call *call) (result, error) {
 type sbomDocument string
 
 func (d sbomDocument) MarshalJSON() ([]byte, error) { return json.RawMessage(d).MarshalJSON() }
-func (d sbomDocument) render(out *printer)          { out.text(string(d)) }
+func (d sbomDocument) Render(out *cli.Printer)      { out.Text(string(d)) }
 
 type sbomResult struct {
 	Path       string `json:"path"`
 	Components int    `json:"components"`
 }
 
-func (r sbomResult) render(out *printer) {
-	out.linef("wrote %s: %s", r.Path, count(r.Components, "package"))
+func (r sbomResult) Render(out *cli.Printer) {
+	out.Linef("wrote %s: %s", r.Path, cli.Count(r.Components, "package"))
 }

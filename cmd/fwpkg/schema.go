@@ -4,17 +4,18 @@ import (
 	"context"
 	"encoding/json"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/deploy"
 )
 
-func schemaCommand() *command {
-	return &command{
-		name: "schema", group: groupSetup,
-		summary: "print the JSON Schema of fwpkg.json",
-		description: `Save it beside a source and name it there as "$schema", and an editor will
+func schemaCommand() *cli.Command {
+	return &cli.Command{
+		Name: "schema", Group: groupSetup,
+		Summary: "print the JSON Schema of fwpkg.json",
+		Description: `Save it beside a source and name it there as "$schema", and an editor will
 complete and check the source as you type.`,
-		examples: []string{"fwpkg schema > fwpkg.schema.json"},
-		run: func(context.Context, *call) (result, error) {
+		Examples: []string{"fwpkg schema > fwpkg.schema.json"},
+		Run: func(context.Context, *cli.Call) (cli.Result, error) {
 			return schemaResult{json.RawMessage(deploy.Schema())}, nil
 		},
 	}
@@ -23,4 +24,4 @@ complete and check the source as you type.`,
 // schemaResult is the same document with and without --json.
 type schemaResult struct{ json.RawMessage }
 
-func (s schemaResult) render(out *printer) { out.text(string(s.RawMessage)) }
+func (s schemaResult) Render(out *cli.Printer) { out.Text(string(s.RawMessage)) }

@@ -7,8 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
@@ -16,37 +15,37 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-func signCommand() *command {
-	return &command{
-		name: "sign", group: groupRelease,
-		summary:   "sign a stamped package or a bundle",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `The signature is metainfo.json.minisig, which minisign can make and check too.
+func signCommand() *cli.Command {
+	return &cli.Command{
+		Name: "sign", Group: groupRelease,
+		Summary:   "sign a stamped package or a bundle",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `The signature is metainfo.json.minisig, which minisign can make and check too.
 It leaves the digest as it is. A deployment's signature covers all that it
 depends on. In CI, FWPKG_KEY may hold the key itself, and FWPKG_KEY_PASSWORD its
 password. FWPKG_TRUST is not applied to the package being signed.
 
 An id needs an exact version, unless it has only one.`,
-		examples: []string{"fwpkg sign thermostat@1.0.0 --key release.key", "fwpkg sign thermostat.fwpkg --key release.key"},
-		flags: append([]cli.Flag{
+		Examples: []string{"fwpkg sign thermostat@1.0.0 --key release.key", "fwpkg sign thermostat.fwpkg --key release.key"},
+		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "key", Usage: "sign with the secret key in `FILE` (or FWPKG_KEY)"},
 			&cli.BoolFlag{Name: "force", Usage: "replace a signature by another key"},
 		}, packageFlags()...),
-		run: runSign,
+		Run: runSign,
 	}
 }
 
-func runSign(ctx context.Context, call *call) (result, error) {
+func runSign(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	keyGiven := cmp.Or(call.String("key"), os.Getenv("FWPKG_KEY"))
 	if keyGiven == "" {
-		return nil, usageError("sign needs --key, or a key in FWPKG_KEY").WithHint("make one with: fwpkg keygen -o release")
+		return nil, cli.UsageError("sign needs --key, or a key in FWPKG_KEY").WithHint("make one with: fwpkg keygen -o release")
 	}
-	loader, err := call.loaderWithoutDefaultTrust()
+	loader, err := loaderWithoutDefaultTrust(call)
 	if err != nil {
 		return nil, err
 	}
 	loader.NeverGuess = true
-	loaded, err := loadRelease(ctx, loader, call.Args().First())
+	loaded, err := loader.Release(ctx, call.Args().First())
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +54,7 @@ func runSign(ctx context.Context, call *call) (result, error) {
 		return nil, err
 	}
 	key, err := repo.ReadSecretKey(keyGiven, func() (string, error) {
-		return call.password(ctx, "password of the key: ", "put the key's password in "+passwordVariable)
+		return call.Password(ctx, passwordVariable, "password of the key: ", "put the key's password in "+passwordVariable)
 	})
 	if err != nil {
 		return nil, err
@@ -106,7 +105,7 @@ func signInPlace(ctx context.Context, loaded *operand.Operand, path string, key 
 	if loaded.Folder != "" {
 		return true, atomicfile.WriteBytes(path, 0o666, signed.Signature())
 	}
-	replaceRoot(loaded.Product, signed)
+	loaded.ReplaceRoot(signed)
 	_, err = saveBundle(ctx, path, loaded.Product)
 	return true, err
 }
@@ -118,10 +117,10 @@ type signResult struct {
 	Changed bool   `json:"changed"`
 }
 
-func (r signResult) render(out *printer) {
+func (r signResult) Render(out *cli.Printer) {
 	if r.Changed {
-		out.linef("signed %s with key %s: %s", r.Ref, r.KeyID, r.Path)
+		out.Linef("signed %s with key %s: %s", r.Ref, r.KeyID, r.Path)
 	} else {
-		out.linef("%s is already signed with key %s", r.Ref, r.KeyID)
+		out.Linef("%s is already signed with key %s", r.Ref, r.KeyID)
 	}
 }

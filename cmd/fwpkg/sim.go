@@ -9,30 +9,29 @@ import (
 	"strings"
 	"time"
 
-	"github.com/urfave/cli/v2"
-
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 
-func simCommand() *command {
-	return &command{
-		name: "sim", group: groupDevices,
-		summary: "serve a simulated chip on a pseudo-terminal",
-		description: `Prints the terminal's path and serves the board's bootloader there until Ctrl-C,
+func simCommand() *cli.Command {
+	return &cli.Command{
+		Name: "sim", Group: groupDevices,
+		Summary: "serve a simulated chip on a pseudo-terminal",
+		Description: `Prints the terminal's path and serves the board's bootloader there until Ctrl-C,
 for fwpkg or any other flasher. The chip is back in its bootloader for each new
 client. A pseudo-terminal has no parity, so stm32flash needs -m 8n1.
 
 fwpkg itself needs no server: --port sim[:STATEFILE][,FAULT…] simulates the
 chip in process, USB devices included.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg sim --board stm32g071xb --list-faults",
 			"fwpkg sim --board bluepill --state chip.sim --link ttySIM",
 			"fwpkg sim --board stm32f407xg --paced --fault lost-ack=3",
 		},
-		flags: []cli.Flag{
+		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "board", Aliases: []string{"b"}, Usage: "simulate this `BOARD`: a name or a board file"},
 			&cli.StringFlag{Name: "state", Usage: "keep the chip in `FILE`, as --port sim:FILE does"},
 			&cli.StringFlag{Name: "link", Usage: "make `PATH` a link to the terminal while it is served"},
@@ -40,12 +39,12 @@ chip in process, USB devices included.`,
 			&cli.BoolFlag{Name: "paced", Usage: "take as long as the wire and the flash would"},
 			&cli.BoolFlag{Name: "list-faults", Usage: "list the faults of the board's simulators, and exit"},
 		},
-		required: []string{"board"},
-		run:      runSim,
+		Required: []string{"board"},
+		Run:      runSim,
 	}
 }
 
-func runSim(ctx context.Context, call *call) (outcome result, err error) {
+func runSim(ctx context.Context, call *cli.Call) (outcome cli.Result, err error) {
 	board, err := boards.Load(call.String("board"))
 	if err != nil {
 		return nil, err
@@ -69,21 +68,19 @@ func runSim(ctx context.Context, call *call) (outcome result, err error) {
 		}
 		defer os.Remove(link)
 	}
-	// The result is needed while the command runs, and is its only one.
-	if err := call.printResult(servedChip{terminal.Path(), chip.Board().Name, chip.UniqueID(), true}, nil); err != nil {
+	if err := call.PrintNow(servedChip{terminal.Path(), chip.Board().Name, chip.UniqueID(), true}); err != nil {
 		return nil, err
 	}
-	call.json = false
-	call.notef("serving a simulated %s; Ctrl-C ends it", chip.Board().Name)
+	call.Notef("serving a simulated %s; Ctrl-C ends it", chip.Board().Name)
 	select {
 	case <-ctx.Done():
 	case <-terminal.Done():
-		call.notef("the simulated cable was pulled")
+		call.Notef("the simulated cable was pulled")
 	}
 	stats := chip.Stats()
-	call.warn(stats.Violations...)
-	call.notef("%s, %s erased, %s written, %s read; modelled time %v on the wire and %v in the flash",
-		count(stats.Commands, "command"), count(stats.SectorsErased, "sector"),
+	call.Warn(stats.Violations...)
+	call.Notef("%s, %s erased, %s written, %s read; modelled time %v on the wire and %v in the flash",
+		cli.Count(stats.Commands, "command"), cli.Count(stats.SectorsErased, "sector"),
 		region.FormatSize(uint64(stats.BytesWritten)), region.FormatSize(uint64(stats.BytesRead)),
 		stats.Wire.Round(time.Millisecond), stats.Busy.Round(time.Millisecond))
 	return nil, nil
@@ -111,7 +108,7 @@ type servedChip struct {
 	Simulated bool   `json:"simulated"`
 }
 
-func (s servedChip) render(out *printer) { out.linef("%s", s.Port) }
+func (s servedChip) Render(out *cli.Printer) { out.Linef("%s", s.Port) }
 
 type faultList struct {
 	Protocols []protocolFaults `json:"protocols"`
@@ -130,9 +127,9 @@ func newFaultList(board *boards.Board) faultList {
 	return list
 }
 
-func (l faultList) render(out *printer) {
+func (l faultList) Render(out *cli.Printer) {
 	for _, group := range l.Protocols {
-		out.linef("protocol=%s", group.Protocol)
+		out.Linef("protocol=%s", group.Protocol)
 		var rows [][]string
 		for _, fault := range group.Faults {
 			name := fault.Name
@@ -141,6 +138,6 @@ func (l faultList) render(out *printer) {
 			}
 			rows = append(rows, []string{name, fault.Description})
 		}
-		out.table("  ", rows)
+		out.Table("  ", rows)
 	}
 }

@@ -8,31 +8,30 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-func stampCommand() *command {
-	return &command{
-		name: "stamp", group: groupBuild,
-		summary:   "build a package or a deployment from its source",
-		arguments: "[SOURCE]", maxArguments: 1,
-		description: `Writes the versions and checksums that SOURCE describes into the firmware, and
+func stampCommand() *cli.Command {
+	return &cli.Command{
+		Name: "stamp", Group: groupBuild,
+		Summary:   "build a package or a deployment from its source",
+		Arguments: "[SOURCE]", MaxArguments: 1,
+		Description: `Writes the versions and checksums that SOURCE describes into the firmware, and
 puts it with its metainfo.json into dist/ID/VERSION/VARIANT. A deployment's
 dependencies are resolved and locked. SOURCE is ./fwpkg.json by default.
 
 The same inputs give the same bytes. Stamping them again changes nothing; other
 content under the same name is refused.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg stamp",
 			"fwpkg stamp --version v1.4.0 --variant debug --variant release",
 			"fwpkg stamp firmware/fwpkg.json --input build/app.elf --set revision=3 --strict",
 		},
-		flags: slices.Concat(
+		Flags: slices.Concat(
 			[]cli.Flag{
 				&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write packages into `FOLDER`, not dist beside the source"},
 				&cli.StringSliceFlag{Name: "variant", Usage: "stamp this `VARIANT`"},
@@ -45,12 +44,12 @@ content under the same name is refused.`,
 				&cli.BoolFlag{Name: "force", Usage: "replace a package of the same name in the output folder"},
 				repoFlag(), trustFlag(),
 			}),
-		run: runStamp,
+		Run: runStamp,
 	}
 }
 
-func runStamp(ctx context.Context, call *call) (result, error) {
-	loader, err := call.loader()
+func runStamp(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +69,7 @@ func runStamp(ctx context.Context, call *call) (result, error) {
 	var stamped stampResult
 	for _, product := range products {
 		receipt, err := repo.NewFolder(output).Put(ctx, product.Root, call.Bool("force"))
-		call.warn(receipt.Warnings...)
+		call.Warn(receipt.Warnings...)
 		if err != nil {
 			return stamped.orNil(), err
 		}
@@ -89,7 +88,7 @@ func checkOutputFolder(folder string) error {
 		info, err = os.Stat(path)
 	}
 	if err == nil && !info.IsDir() {
-		return usageError("%s is a file, and packages are written into a folder", path).
+		return cli.UsageError("%s is a file, and packages are written into a folder", path).
 			WithHint("name a folder with -o, as in -o out; the source is given without -o")
 	}
 	return nil
@@ -157,20 +156,20 @@ type stampedPackage struct {
 	Lock    []deploy.Locked `json:"lock,omitempty"`
 }
 
-func (s stampResult) orNil() result {
+func (s stampResult) orNil() cli.Result {
 	if len(s.Packages) == 0 {
 		return nil
 	}
 	return s
 }
 
-func (s stampResult) render(out *printer) {
+func (s stampResult) Render(out *cli.Printer) {
 	for _, stamped := range s.Packages {
 		verb := string(stamped.Outcome)
 		if stamped.Outcome == repo.Created {
 			verb = "stamped"
 		}
-		out.linef("%s %s in %s, digest %s", verb, stamped.Ref, stamped.Path, stamped.Digest.Short())
+		out.Linef("%s %s in %s, digest %s", verb, stamped.Ref, stamped.Path, stamped.Digest.Short())
 		var rows [][]string
 		for _, locked := range stamped.Lock {
 			row := []string{"locked", locked.String(), locked.Digest.Short()}
@@ -179,6 +178,6 @@ func (s stampResult) render(out *printer) {
 			}
 			rows = append(rows, row)
 		}
-		out.table("  ", rows)
+		out.Table("  ", rows)
 	}
 }

@@ -8,8 +8,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/cmd/internal/station"
 	"github.com/fwpkg/fwpkg/cmd/internal/station/page"
@@ -17,12 +16,12 @@ import (
 	"github.com/fwpkg/fwpkg/internal/printable"
 )
 
-func stationCommand() *command {
-	return &command{
-		name: "station", group: groupFactory,
-		summary:   "flash units in parallel on a production line, each with values of its own",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `Each slot waits for a unit, gives it values that no other unit has, flashes and
+func stationCommand() *cli.Command {
+	return &cli.Command{
+		Name: "station", Group: groupFactory,
+		Summary:   "flash units in parallel on a production line, each with values of its own",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `Each slot waits for a unit, gives it values that no other unit has, flashes and
 verifies it, and shows the verdict until the next unit, in the terminal and on
 a page. Every attempt goes into a ledger, which 'fwpkg units' reads. Most lines
 need only --slot, --serial or --csv, and --ledger.
@@ -30,14 +29,14 @@ need only --slot, --serial or --csv, and --ledger.
 A pattern may have {n}, {n:06} or {n:06X} for a counter; {yyyy} {yy} {mm} {dd}
 {ww} {ddd} {time} {utc} for the time; {chip} for the chip's unique ID; and
 {label}. The keys of a --config file are the names of these flags.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg station --port sim --port sim --serial 'SN{n:06}'",
 			"fwpkg station product.fwpkg --slot A=usb:1-2.1 --slot B=usb:1-2.2 --serial 'SN{yy}{ww}-{n:05}'",
 			"fwpkg station product.fwpkg --slot A=COM3 --csv keys.csv --secret key --once",
 			"fwpkg station --config line1.json --operator 'late shift'",
 		},
-		flags: stationFlags(),
-		run:   runStation,
+		Flags: stationFlags(),
+		Run:   runStation,
 	}
 }
 
@@ -74,21 +73,21 @@ func stationFlags() []cli.Flag {
 	}, serialFlags(), packageFlags())
 }
 
-func runStation(ctx context.Context, call *call) (result, error) {
-	if err := call.checkLedgerIsFlagged(); err != nil {
+func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	if err := checkLedgerIsFlagged(call); err != nil {
 		return nil, err
 	}
 	// Noted before --config adds its own: one file serves with and without --once.
 	runningOnly := slices.DeleteFunc([]string{"listen", "token", "settle", "trigger"}, func(flag string) bool { return !call.IsSet(flag) })
-	argument, err := call.applyStationConfig()
+	argument, err := applyStationConfig(call)
 	if err != nil {
 		return nil, err
 	}
 	if call.Bool("once") && len(runningOnly) > 0 {
-		return nil, usageError("--once serves no page and waits for no unit, so it has no use for --%s", strings.Join(runningOnly, ", --")).
+		return nil, cli.UsageError("--once serves no page and waits for no unit, so it has no use for --%s", strings.Join(runningOnly, ", --")).
 			WithHint("leave that out, or run the station without --once")
 	}
-	setup, err := call.stationSetup(ctx, argument)
+	setup, err := stationSetup(ctx, call, argument)
 	if err != nil {
 		return nil, err
 	}
@@ -97,22 +96,22 @@ func runStation(ctx context.Context, call *call) (result, error) {
 	if call.Bool("once") {
 		labels, err = readLabels(setup)
 	} else if !call.Bool("no-page") {
-		if server, err = page.Listen(call.String("listen"), call.flagOrVariable("token", page.TokenVariable)); err == nil {
+		if server, err = page.Listen(call.String("listen"), call.StringOrVariable("token", page.TokenVariable)); err == nil {
 			defer server.Close()
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	if setup.Ledger, err = call.openStationLedger(ctx, setup.Slots); err != nil {
+	if setup.Ledger, err = openStationLedger(ctx, call, setup.Slots); err != nil {
 		return nil, err
 	}
 	defer setup.Ledger.Close()
-	isFullScreen := !call.json && !call.quiet && takesControlCodes(call.stdout) && takesControlCodes(call.stderr)
+	isFullScreen := call.AllowsFullScreen()
 	if !isFullScreen && !call.Bool("once") {
-		setup.Report = call.logVerdict
+		setup.Report = func(verdict station.Verdict) { logVerdict(call, verdict) }
 		setup.Explain = func(slot string, reason *station.Trouble) {
-			call.notef("slot %s is waiting: %s (%s)", slot, reason.Message, reason.Hint)
+			call.Notef("slot %s is waiting: %s (%s)", slot, reason.Message, reason.Hint)
 		}
 	}
 	line, err := station.New(ctx, setup)
@@ -124,7 +123,7 @@ func runStation(ctx context.Context, call *call) (result, error) {
 	if call.Bool("once") {
 		summary.Units, err = line.RunOnce(ctx, labels)
 	} else {
-		err = call.attend(ctx, line, server, isFullScreen)
+		err = attend(ctx, call, line, server, isFullScreen)
 	}
 	if summary.Tally = line.View().Tally; isFullScreen && !call.Bool("once") {
 		summary.tiles = line.View().Slots
@@ -139,7 +138,7 @@ func readLabels(setup station.Setup) (labels []string, err error) {
 	}
 	for lines := bufio.NewScanner(os.Stdin); len(labels) < len(setup.Slots); {
 		if !lines.Scan() {
-			return nil, usageError("there is no label for slot %s", setup.Slots[len(labels)].Name).
+			return nil, cli.UsageError("there is no label for slot %s", setup.Slots[len(labels)].Name).
 				WithHint("with --once and --label, standard input has one label a line, in the order of the slots")
 		}
 		if label := strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff")); label != "" {
@@ -154,16 +153,16 @@ func readLabels(setup station.Setup) (labels []string, err error) {
 
 // logVerdict is for a station whose output is no screen. Standard output is
 // left to the one document under --json.
-func (c *call) logVerdict(verdict station.Verdict) {
-	if line := terminal.VerdictLine(verdict); c.json {
-		c.notef("%s", printable.Line(line))
+func logVerdict(call *cli.Call, verdict station.Verdict) {
+	if line := terminal.VerdictLine(verdict); call.WantsJSON() {
+		call.Notef("%s", printable.Line(line))
 	} else {
-		_, _ = c.stdout.WriteString(printable.Line(line) + "\n") // the ledger has the record
+		_, _ = call.Stdout().WriteString(printable.Line(line) + "\n") // the ledger has the record
 	}
 }
 
 // attend runs the station with its views, which outlive it so as to show why it ended.
-func (c *call) attend(ctx context.Context, line *station.Station, server *page.Server, isFullScreen bool) error {
+func attend(ctx context.Context, call *cli.Call, line *station.Station, server *page.Server, isFullScreen bool) error {
 	viewing, endViews := context.WithCancel(context.WithoutCancel(ctx))
 	var views sync.WaitGroup
 	defer views.Wait()
@@ -171,31 +170,31 @@ func (c *call) attend(ctx context.Context, line *station.Station, server *page.S
 	pageURL := ""
 	if server != nil {
 		pageURL = server.URL()
-		c.notef("the operator's page is at %s", pageURL)
+		call.Notef("the operator's page is at %s", pageURL)
 		views.Go(func() { server.Serve(viewing, line) })
 	}
-	c.notef("%s ready for %s %s; Ctrl-C stops the station", count(len(line.Slots), "slot"), line.Product.Name, line.Product.Version)
+	call.Notef("%s ready for %s %s; Ctrl-C stops the station", cli.Count(len(line.Slots), "slot"), line.Product.Name, line.Product.Version)
 	answers := terminal.Listen(viewing, os.Stdin, line)
 	if isFullScreen {
 		warning := ""
 		if line.Ledger.Created() && hasRealSlot(line.Slots) { // a mistyped name would repeat every serial number
 			warning = "new ledger, which knows of no earlier unit: " + line.Ledger.Name()
 		}
-		views.Go(func() { terminal.Show(viewing, c.stdout, line, pageURL, warning, answers) })
+		views.Go(func() { terminal.Show(viewing, call.Stdout(), line, pageURL, warning, answers) })
 	} else {
-		views.Go(func() { c.noteAnswers(viewing, answers) })
+		views.Go(func() { noteAnswers(viewing, call, answers) })
 	}
 	return line.Run(ctx)
 }
 
-func (c *call) noteAnswers(ctx context.Context, answers <-chan terminal.Answer) {
+func noteAnswers(ctx context.Context, call *cli.Call, answers <-chan terminal.Answer) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case answer := <-answers:
 			if answer.Text != "" {
-				c.notef("%s", answer.Text)
+				call.Notef("%s", answer.Text)
 			}
 		}
 	}
@@ -211,12 +210,12 @@ type stationResult struct {
 	tiles []station.SlotView
 }
 
-func (r stationResult) render(out *printer) {
+func (r stationResult) Render(out *cli.Printer) {
 	for _, verdict := range r.Units {
-		out.linef("%s", terminal.VerdictLine(verdict))
+		out.Linef("%s", terminal.VerdictLine(verdict))
 	}
 	for _, tile := range r.tiles {
-		out.linef("%s", terminal.SlotLine(tile))
+		out.Linef("%s", terminal.SlotLine(tile))
 	}
-	out.linef("%s", terminal.TallyLine(r.Tally))
+	out.Linef("%s", terminal.TallyLine(r.Tally))
 }

@@ -6,23 +6,22 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // applyStationConfig gives each flag that the command line leaves out its value
 // from --config, and returns the PACKAGE argument.
-func (c *call) applyStationConfig() (string, error) {
-	if !c.IsSet("config") {
-		return c.Args().First(), nil
+func applyStationConfig(call *cli.Call) (string, error) {
+	if !call.IsSet("config") {
+		return call.Args().First(), nil
 	}
-	document, err := jsondoc.ReadFile(c.String("config"))
+	document, err := jsondoc.ReadFile(call.String("config"))
 	if err != nil {
 		return "", err
 	}
-	config := stationConfig{document, filepath.Dir(c.String("config"))}
+	config := stationConfig{document, filepath.Dir(call.String("config"))}
 	keys := []string{"package", "slots"}
 	for _, flag := range stationFlags() {
 		if name := flag.Names()[0]; name != "config" {
@@ -32,7 +31,7 @@ func (c *call) applyStationConfig() (string, error) {
 	if config.HasOnly(config.Root, keys...); config.Err() != nil {
 		return "", config.Err()
 	}
-	argument, hasSlots := c.Args().First(), c.IsSet("slot") || c.IsSet("port")
+	argument, hasSlots := call.Args().First(), call.IsSet("slot") || call.IsSet("port")
 	for _, setting := range config.Root.Children {
 		name := strings.Replace(setting.Key, "slots", "slot", 1)
 		switch {
@@ -43,10 +42,10 @@ func (c *call) applyStationConfig() (string, error) {
 			}
 		case name == "slot" || name == "port":
 			if !hasSlots {
-				config.set(c, name, setting, "")
+				config.set(call, name, setting, "")
 			}
-		case !c.IsSet(name):
-			config.set(c, name, setting, "")
+		case !call.IsSet(name):
+			config.set(call, name, setting, "")
 		}
 	}
 	return argument, config.Err()
@@ -58,14 +57,14 @@ type stationConfig struct {
 }
 
 // set takes a list as a repeated flag, and an object's members as KEY=VALUE.
-func (s stationConfig) set(c *call, name string, value *jsondoc.Value, prefix string) {
-	switch findFlag(c.App.Flags, name).(type) {
+func (s stationConfig) set(call *cli.Call, name string, value *jsondoc.Value, prefix string) {
+	switch call.Command.Flag(name).(type) {
 	case *cli.StringSliceFlag:
 		for _, child := range value.Children {
 			if value.Kind == jsondoc.Array {
-				s.set(c, name, child, prefix)
+				s.set(call, name, child, prefix)
 			} else if !jsondoc.IsExtension(child.Key) {
-				s.set(c, name, child, prefix+child.Key+"=")
+				s.set(call, name, child, prefix+child.Key+"=")
 			}
 		}
 		if value.Kind == jsondoc.Array || value.Kind == jsondoc.Object || !s.Is(value, jsondoc.String, jsondoc.Number) {
@@ -80,7 +79,7 @@ func (s stationConfig) set(c *call, name string, value *jsondoc.Value, prefix st
 			return
 		}
 	}
-	if err := c.Set(name, prefix+s.locate(name, value.Text)); err != nil {
+	if err := call.Set(name, prefix+s.locate(name, value.Text)); err != nil {
 		s.Report(value, problem.BadInput("bad-config", "%q is no value for %s", value.Text, name).WithHint("write it as you would after --%s", name))
 	}
 }

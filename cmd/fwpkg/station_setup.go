@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
@@ -21,40 +22,40 @@ import (
 )
 
 // stationSetup checks all that can be checked before a ledger or a port is opened.
-func (c *call) stationSetup(ctx context.Context, argument string) (setup station.Setup, err error) {
+func stationSetup(ctx context.Context, call *cli.Call, argument string) (setup station.Setup, err error) {
 	machine, _ := os.Hostname()
 	setup = station.Setup{
-		Name: cmp.Or(c.String("station"), machine), Operator: c.operator(),
-		Settle: c.Duration("settle"), Timeout: c.Duration("timeout"), IgnoreChipIDs: c.Bool("ignore-chip-ids"),
+		Name: cmp.Or(call.String("station"), machine), Operator: operatorName(call),
+		Settle: call.Duration("settle"), Timeout: call.Duration("timeout"), IgnoreChipIDs: call.Bool("ignore-chip-ids"),
 	}
-	if err := c.checkStationFlags(); err != nil {
+	if err := checkStationFlags(call); err != nil {
 		return setup, err
 	}
-	if setup.Trigger, err = c.stationTrigger(); err != nil {
+	if setup.Trigger, err = stationTrigger(call); err != nil {
 		return setup, err
 	}
-	allowed, err := c.allowed()
+	allowed, err := allowedAreas(call)
 	if err != nil {
 		return setup, err
 	}
-	work, err := c.stationJob(ctx, argument, &setup.Product)
+	work, err := stationJob(ctx, call, argument, &setup.Product)
 	if err != nil {
 		return setup, err
 	}
 	run := job.Run{
-		Access:         job.Access{Serial: connect.Options{Baud: c.Int("baud"), Reset: c.String("reset")}},
-		Request:        flash.Request{KeepUnwritten: c.Bool("keep-unwritten"), Allow: allowed},
-		OnlyUnitFields: c.Bool("only-unit-fields"),
+		Access:         job.Access{Serial: connect.Options{Baud: call.Int("baud"), Reset: call.String("reset")}},
+		Request:        flash.Request{KeepUnwritten: call.Bool("keep-unwritten"), Allow: allowed},
+		OnlyUnitFields: call.Bool("only-unit-fields"),
 	}
 	var badSlots, badValues error
-	setup.Slots, badSlots = station.NewSlots(c.slotSettings(), work, run)
-	setup.Supply, badValues = c.stationSupply(work)
+	setup.Slots, badSlots = station.NewSlots(slotSettings(call), work, run)
+	setup.Supply, badValues = stationSupply(call, work)
 	return setup, errors.Join(badSlots, badValues)
 }
 
-// operator asks the system last, as a service or a container often has no $USER.
-func (c *call) operator() string {
-	if name := cmp.Or(c.String("operator"), os.Getenv("USER"), os.Getenv("USERNAME")); name != "" {
+// operatorName asks the system last, as a service or a container often has no $USER.
+func operatorName(call *cli.Call) string {
+	if name := cmp.Or(call.String("operator"), os.Getenv("USER"), os.Getenv("USERNAME")); name != "" {
 		return name
 	}
 	if account, err := user.Current(); err == nil {
@@ -63,41 +64,41 @@ func (c *call) operator() string {
 	return ""
 }
 
-func (c *call) checkStationFlags() error {
+func checkStationFlags(call *cli.Call) error {
 	for _, pair := range [][2]string{
 		{"no-unit-fields", "only-unit-fields"}, {"no-unit-fields", "serial"}, {"no-unit-fields", "unit"}, {"no-unit-fields", "csv"},
 	} {
-		if c.Bool(pair[0]) && c.IsSet(pair[1]) {
-			return usageError("--%s and --%s contradict each other", pair[0], pair[1]).WithHint("keep the one that you mean")
+		if call.Bool(pair[0]) && call.IsSet(pair[1]) {
+			return cli.UsageError("--%s and --%s contradict each other", pair[0], pair[1]).WithHint("keep the one that you mean")
 		}
 	}
 	switch {
-	case len(c.slotSettings()) == 0:
-		return usageError("the station has no slots").WithHint("add --slot A=PORT for each, or try --port sim")
-	case c.Duration("settle") < 0 || c.Duration("timeout") <= 0:
-		return usageError("--settle cannot be negative, and --timeout must be positive").WithHint("give a time such as 2s or 5m")
+	case len(slotSettings(call)) == 0:
+		return cli.UsageError("the station has no slots").WithHint("add --slot A=PORT for each, or try --port sim")
+	case call.Duration("settle") < 0 || call.Duration("timeout") <= 0:
+		return cli.UsageError("--settle cannot be negative, and --timeout must be positive").WithHint("give a time such as 2s or 5m")
 	}
 	return nil
 }
 
-func (c *call) stationTrigger() (station.Trigger, error) {
-	trigger, err := choice(c, "trigger", station.OnAuto, station.OnAppear, station.OnAnswer, station.OnKey, station.OnScan)
-	switch hasLabels := c.String("label") != ""; {
+func stationTrigger(call *cli.Call) (station.Trigger, error) {
+	trigger, err := cli.Choice(call, "trigger", station.OnAuto, station.OnAppear, station.OnAnswer, station.OnKey, station.OnScan)
+	switch hasLabels := call.String("label") != ""; {
 	case err != nil:
 		return "", err
 	case hasLabels && (trigger == "" || trigger == station.OnScan):
 		return station.OnScan, nil
 	case hasLabels:
-		return "", usageError("with --label a scan starts each unit, not --trigger %s", trigger).WithHint("leave out --trigger")
+		return "", cli.UsageError("with --label a scan starts each unit, not --trigger %s", trigger).WithHint("leave out --trigger")
 	case trigger == station.OnScan:
-		return "", usageError("--trigger scan needs to know what a label looks like").WithHint("add --label REGEXP")
+		return "", cli.UsageError("--trigger scan needs to know what a label looks like").WithHint("add --label REGEXP")
 	default:
 		return cmp.Or(trigger, station.OnAuto), nil
 	}
 }
 
-func (c *call) stationJob(ctx context.Context, argument string, product *station.Product) (*job.Job, error) {
-	loader, err := c.loader()
+func stationJob(ctx context.Context, call *cli.Call, argument string, product *station.Product) (*job.Job, error) {
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +109,7 @@ func (c *call) stationJob(ctx context.Context, argument string, product *station
 	if *product, err = station.Admit(loaded.Product); err != nil {
 		return nil, err
 	}
-	boards, err := job.ParsePerTarget("--board", c.StringSlice("board"))
+	boards, err := job.ParsePerTarget("--board", call.StringSlice("board"))
 	if err != nil {
 		return nil, err
 	}
@@ -116,61 +117,61 @@ func (c *call) stationJob(ctx context.Context, argument string, product *station
 	if err != nil {
 		return nil, err
 	}
-	c.warn(work.Warnings...)
-	if c.Bool("only-unit-fields") && len(work.UnitNames()) == 0 {
-		return nil, usageError("%s has no per-unit field to write", loaded.Name).WithHint("leave out --only-unit-fields")
+	call.Warn(work.Warnings...)
+	if call.Bool("only-unit-fields") && len(work.UnitNames()) == 0 {
+		return nil, cli.UsageError("%s has no per-unit field to write", loaded.Name).WithHint("leave out --only-unit-fields")
 	}
 	return work, nil
 }
 
 // slotSettings numbers the bare ports. On a running station a simulator takes
 // a real chip's time, so that there is something to watch.
-func (c *call) slotSettings() []string {
-	settings := slices.Clone(c.StringSlice("slot"))
-	for i, port := range c.StringSlice("port") {
+func slotSettings(call *cli.Call) []string {
+	settings := slices.Clone(call.StringSlice("slot"))
+	for i, port := range call.StringSlice("port") {
 		settings = append(settings, fmt.Sprintf("%d=%s", i+1, port))
 	}
 	for i, setting := range settings {
-		if strings.HasSuffix(setting, "=sim") && !c.Bool("once") && c.Duration("settle") > 0 {
+		if strings.HasSuffix(setting, "=sim") && !call.Bool("once") && call.Duration("settle") > 0 {
 			settings[i] += ",paced"
 		}
 	}
 	return settings
 }
 
-func (c *call) stationSupply(work *job.Job) (*supply.Supply, error) {
-	texts, err := c.pairs("unit")
+func stationSupply(call *cli.Call, work *job.Job) (*supply.Supply, error) {
+	texts, err := call.Pairs("unit")
 	if err != nil {
 		return nil, err
 	}
-	if c.IsSet("serial") {
+	if call.IsSet("serial") {
 		if texts[supply.SerialName] != "" {
-			return nil, usageError("both --serial and --unit give the serial number").WithHint("keep one of them")
+			return nil, cli.UsageError("both --serial and --unit give the serial number").WithHint("keep one of them")
 		}
-		texts[supply.SerialName] = c.String("serial")
+		texts[supply.SerialName] = call.String("serial")
 	}
-	starts, badStart := c.counterBounds("start", texts)
-	ends, badEnd := c.counterBounds("end", texts)
+	starts, badStart := counterBounds(call, "start", texts)
+	ends, badEnd := counterBounds(call, "end", texts)
 	if err := errors.Join(badStart, badEnd); err != nil {
 		return nil, err
 	}
 	settings := supply.Settings{
-		Patterns: map[string]supply.Pattern{}, Label: c.String("label"),
-		CSV: c.StringSlice("csv"), Secret: c.StringSlice("secret"), Shared: c.StringSlice("shared"),
+		Patterns: map[string]supply.Pattern{}, Label: call.String("label"),
+		CSV: call.StringSlice("csv"), Secret: call.StringSlice("secret"), Shared: call.StringSlice("shared"),
 	}
 	for name, text := range texts {
 		settings.Patterns[name] = supply.Pattern{Text: text, Start: starts[name], End: ends[name]}
 	}
-	if c.Bool("no-unit-fields") {
+	if call.Bool("no-unit-fields") {
 		return supply.New(settings, &job.Job{})
 	}
 	return supply.New(settings, work)
 }
 
 // counterBounds reads [NAME=]NUMBER. Zeros in front do not make a number octal.
-func (c *call) counterBounds(flag string, patterns map[string]string) (map[string]*int64, error) {
+func counterBounds(call *cli.Call, flag string, patterns map[string]string) (map[string]*int64, error) {
 	bounds := map[string]*int64{}
-	for _, setting := range c.StringSlice(flag) {
+	for _, setting := range call.StringSlice(flag) {
 		name, digits, isNamed := strings.Cut(setting, "=")
 		if !isNamed {
 			name, digits = supply.SerialName, setting
@@ -181,9 +182,9 @@ func (c *call) counterBounds(flag string, patterns map[string]string) (map[strin
 		}
 		switch {
 		case err != nil:
-			return nil, usageError("--%s %s is not a number", flag, setting).WithHint("give the counter's part alone, such as 1000 or 0x3E8")
+			return nil, cli.UsageError("--%s %s is not a number", flag, setting).WithHint("give the counter's part alone, such as 1000 or 0x3E8")
 		case patterns[name] == "" || bounds[name] != nil:
-			return nil, usageError("--%s %s has no pattern of its own to apply to", flag, setting).
+			return nil, cli.UsageError("--%s %s has no pattern of its own to apply to", flag, setting).
 				WithHint("give it once for --serial, and as NAME=NUMBER for a --unit")
 		}
 		bounds[name] = &number
@@ -191,8 +192,8 @@ func (c *call) counterBounds(flag string, patterns map[string]string) (map[strin
 	return bounds, nil
 }
 
-func (c *call) openStationLedger(ctx context.Context, slots []station.Slot) (*ledger.Ledger, error) {
-	location := c.flagOrVariable("ledger", ledgerVariable)
+func openStationLedger(ctx context.Context, call *cli.Call, slots []station.Slot) (*ledger.Ledger, error) {
+	location := call.StringOrVariable("ledger", ledgerVariable)
 	if location == "" {
 		var err error
 		if location, err = ledger.MakeDefault(!hasRealSlot(slots)); err != nil {
@@ -201,17 +202,13 @@ func (c *call) openStationLedger(ctx context.Context, slots []station.Slot) (*le
 	}
 	records, err := ledger.Open(ctx, location, ledger.Options{Create: true})
 	if err == nil && records.Created() {
-		c.notef("started a new ledger, %s; it knows of no earlier unit", records.Name())
+		call.Notef("started a new ledger, %s; it knows of no earlier unit", records.Name())
 	} else if err == nil {
-		c.notef("recording in %s", records.Name())
+		call.Notef("recording in %s", records.Name())
 	}
 	return records, err
 }
 
 func hasRealSlot(slots []station.Slot) bool {
 	return slices.ContainsFunc(slots, func(slot station.Slot) bool { return !slot.IsSimulated() })
-}
-
-func (c *call) flagOrVariable(flag, variable string) string {
-	return cmp.Or(c.String(flag), os.Getenv(variable))
 }

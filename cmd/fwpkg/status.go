@@ -6,46 +6,45 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-func statusCommand() *command {
-	return &command{
-		name: "status", group: groupRelease,
-		summary:   "show or set how far a package is to be relied on",
-		arguments: "PACKAGE [STATUS]", minArguments: 1, maxArguments: 2,
-		description: `STATUS is development, testing, stable or deprecated. It lies outside the digest
+func statusCommand() *cli.Command {
+	return &cli.Command{
+		Name: "status", Group: groupRelease,
+		Summary:   "show or set how far a package is to be relied on",
+		Arguments: "PACKAGE [STATUS]", MinArguments: 1, MaxArguments: 2,
+		Description: `STATUS is development, testing, stable or deprecated. It lies outside the digest
 and the signature. Ranges pass over a deprecated version, and using one warns.
 
 ID@VERSION means all its variants, unless --variant picks one. Setting needs an
 exact version. Without --repo, the status is that in the folder dist.
 FWPKG_TRUST is not applied, so that an unsigned package can be withdrawn.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg status application@2.0.1 deprecated --repo /srv/firmware",
 			"fwpkg status application --repo https://firmware.example.com",
 		},
-		flags: []cli.Flag{
+		Flags: []cli.Flag{
 			&cli.StringSliceFlag{Name: "repo", Usage: "use this `LOCATION`: a folder, URL or oci:// (or FWPKG_REPO)"},
 			&cli.StringFlag{Name: "variant", Usage: "only this `VARIANT` of the package"},
 			&cli.StringSliceFlag{Name: "trust", Usage: "go on only if this public `KEY` has signed the package"},
 		},
-		run: runStatus,
+		Run: runStatus,
 	}
 }
 
-func runStatus(ctx context.Context, call *call) (_ result, err error) {
+func runStatus(ctx context.Context, call *cli.Call) (_ cli.Result, err error) {
 	var status deploy.Status
 	if call.NArg() == 2 {
 		if status, err = repo.ParseStatus(call.Args().Get(1)); err != nil {
 			return nil, err
 		}
 	}
-	loader, err := call.loaderWithoutDefaultTrust()
+	loader, err := loaderWithoutDefaultTrust(call)
 	if err != nil {
 		return nil, err
 	}
@@ -54,10 +53,10 @@ func runStatus(ctx context.Context, call *call) (_ result, err error) {
 		return nil, err
 	}
 	if status != "" && !selection.IsOneVersion() {
-		return nil, usageError("%s is not one version", call.Args().First()).
+		return nil, cli.UsageError("%s is not one version", call.Args().First()).
 			WithHint("name the version to change, as in %s@1.2.3", selection.ID)
 	}
-	repositories, err := call.namedRepositories(selection.Home)
+	repositories, err := namedRepositories(call, selection.Home)
 	if err != nil {
 		return nil, err
 	}
@@ -97,7 +96,7 @@ func (r *statusResult) checkTrust(ctx context.Context, loader *operand.Loader, o
 }
 
 // set carries on past a repository that fails, so that a withdrawal reaches all that it can.
-func (r *statusResult) set(ctx context.Context, holders []repo.Repository, status deploy.Status) (result, error) {
+func (r *statusResult) set(ctx context.Context, holders []repo.Repository, status deploy.Status) (cli.Result, error) {
 	var changed statusResult
 	var failures error
 	failed := map[repo.Repository]bool{}
@@ -160,12 +159,12 @@ type statusResult struct {
 	Packages []packageStatus `json:"packages"`
 }
 
-func (r statusResult) render(out *printer) {
+func (r statusResult) Render(out *cli.Printer) {
 	for _, p := range r.Packages {
 		if p.Previous == "" || p.Previous == p.Status {
-			out.linef("%s is %s in %s", p.Ref, p.Status, p.Repository)
+			out.Linef("%s is %s in %s", p.Ref, p.Status, p.Repository)
 		} else {
-			out.linef("%s is now %s in %s; it was %s", p.Ref, p.Status, p.Repository, p.Previous)
+			out.Linef("%s is now %s in %s; it was %s", p.Ref, p.Status, p.Repository, p.Previous)
 		}
 	}
 }

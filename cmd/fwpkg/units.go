@@ -8,45 +8,31 @@ import (
 	"time"
 
 	"github.com/Masterminds/semver/v3"
-	"github.com/urfave/cli/v2"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/cmd/internal/outfile"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-const (
-	ledgerVariable = "FWPKG_LEDGER"
-	// listedAttempts is what fits on a screen above the figures.
-	listedAttempts = 15
-)
+// listedAttempts is what fits on a screen above the figures.
+const listedAttempts = 15
 
-func ledgerFlag(use string) cli.Flag {
-	return &cli.StringFlag{Name: "ledger", Usage: use + " this `LEDGER`: a SQLite file or postgres://… (or " + ledgerVariable + ")"}
-}
-
-// checkLedgerIsFlagged comes before any message that would quote the argument, password and all.
-func (c *call) checkLedgerIsFlagged() error {
-	if ledger.IsServer(c.Args().First()) {
-		return usageError("the argument is a ledger's URL").WithHint("put --ledger before it")
-	}
-	return nil
-}
-
-func unitsCommand() *command {
-	return &command{
-		name: "units", group: groupFactory,
-		summary:   "find a unit in a station's ledger, report yield and cycle time, or export",
-		arguments: "[VALUE]", maxArguments: 1,
-		description: `VALUE is a unit's serial number, any other of its values, or its chip's ID.
+func unitsCommand() *cli.Command {
+	return &cli.Command{
+		Name: "units", Group: groupFactory,
+		Summary:   "find a unit in a station's ledger, report yield and cycle time, or export",
+		Arguments: "[VALUE]", MaxArguments: 1,
+		Description: `VALUE is a unit's serial number, any other of its values, or its chip's ID.
 Without one, the newest attempts are listed above the figures for all of them.
 --json and --csv have every attempt that the flags choose.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg units",
 			"fwpkg units SN000042 --ledger line1.db",
 			"fwpkg units --since 8h --outcome fail",
 			"fwpkg units --since 2026-03-01 --until 2026-03-31 -o march.csv",
 		},
-		flags: []cli.Flag{
+		Flags: []cli.Flag{
 			ledgerFlag("read"),
 			&cli.StringFlag{Name: "since", Usage: "choose attempts from this `TIME` on: a date, a date and time, or an age such as 8h or 7d"},
 			&cli.StringFlag{Name: "until", Usage: "choose attempts up to this `TIME`; a date includes that day"},
@@ -58,22 +44,22 @@ Without one, the newest attempts are listed above the figures for all of them.
 			&cli.BoolFlag{Name: "csv", Usage: "print CSV"},
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write CSV to `FILE`"},
 		},
-		run: runUnits,
+		Run: runUnits,
 	}
 }
 
-func runUnits(ctx context.Context, call *call) (result, error) {
-	if err := call.checkLedgerIsFlagged(); err != nil {
+func runUnits(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	if err := checkLedgerIsFlagged(call); err != nil {
 		return nil, err
 	}
-	filter, err := call.unitsFilter()
+	filter, err := unitsFilter(call)
 	if err != nil {
 		return nil, err
 	}
-	if err := call.checkExport(); err != nil {
+	if err := checkExport(call); err != nil {
 		return nil, err
 	}
-	records, err := call.openLedgerToRead(ctx)
+	records, err := openLedgerToRead(ctx, call)
 	if err != nil {
 		return nil, err
 	}
@@ -86,17 +72,17 @@ func runUnits(ctx context.Context, call *call) (result, error) {
 		return nil, problem.Refused("no-such-unit", "%s has no unit with %q", records.Name(), filter.Find).
 			WithHint("give a whole value or chip ID, and check --ledger and the other flags")
 	}
-	if call.printsCSV() {
-		return nil, records.WriteCSV(ctx, call.stdout, filter)
+	if printsCSV(call) {
+		return nil, records.WriteCSV(ctx, call.Stdout(), filter)
 	}
 	if path := call.String("output"); path != "" {
-		if err := call.writeOutput(ctx, path, func(w io.Writer) error { return records.WriteCSV(ctx, w, filter) }); err != nil {
+		if err := outfile.Write(ctx, path, call.Stdout(), func(w io.Writer) error { return records.WriteCSV(ctx, w, filter) }); err != nil {
 			return nil, err
 		}
-		call.notef("wrote %s", path)
+		call.Notef("wrote %s", path)
 		return found, nil
 	}
-	if !call.json && !found.isSearch && filter.Last == 0 {
+	if !call.WantsJSON() && !found.isSearch && filter.Last == 0 {
 		filter.Last = listedAttempts
 	}
 	return found, records.Attempts(ctx, filter, func(attempt ledger.Attempt) error {
@@ -106,73 +92,73 @@ func runUnits(ctx context.Context, call *call) (result, error) {
 }
 
 // checkExport comes before the ledger is read, so that a refusal prints no figures.
-func (c *call) checkExport() error {
-	switch path := c.String("output"); {
-	case c.json && c.printsCSV():
-		return usageError("CSV and --json cannot both be printed").WithHint("keep one, or write the CSV with -o FILE")
-	case !c.IsSet("output") || path == standardOutput:
+func checkExport(call *cli.Call) error {
+	switch path := call.String("output"); {
+	case call.WantsJSON() && printsCSV(call):
+		return cli.UsageError("CSV and --json cannot both be printed").WithHint("keep one, or write the CSV with -o FILE")
+	case !call.IsSet("output") || path == outfile.Stdout:
 		return nil
 	case path == "":
-		return usageError("--output is empty").WithHint("name the file to write")
+		return cli.UsageError("--output is empty").WithHint("name the file to write")
 	case strings.HasSuffix(strings.ToLower(path), ".json"):
-		return usageError("-o writes CSV, and %s is named like JSON", path).WithHint("use --json > %s", path)
+		return cli.UsageError("-o writes CSV, and %s is named like JSON", path).WithHint("use --json > %s", path)
 	default:
-		return checkReplaceable(path)
+		return outfile.CheckReplaceable(path)
 	}
 }
 
-func (c *call) printsCSV() bool {
-	return c.String("output") == standardOutput || c.Bool("csv") && !c.IsSet("output")
+func printsCSV(call *cli.Call) bool {
+	return call.String("output") == outfile.Stdout || call.Bool("csv") && !call.IsSet("output")
 }
 
-func (c *call) openLedgerToRead(ctx context.Context) (*ledger.Ledger, error) {
-	location := c.flagOrVariable("ledger", ledgerVariable)
+func openLedgerToRead(ctx context.Context, call *cli.Call) (*ledger.Ledger, error) {
+	location := call.StringOrVariable("ledger", ledgerVariable)
 	if location == "" {
 		var err error
 		if location, err = ledger.FindDefault(); err != nil {
 			return nil, err
 		}
-		c.notef("reading %s", location)
+		call.Notef("reading %s", location)
 	}
 	return ledger.Open(ctx, location, ledger.Options{})
 }
 
-func (c *call) unitsFilter() (filter ledger.Filter, err error) {
+func unitsFilter(call *cli.Call) (filter ledger.Filter, err error) {
 	filter = ledger.Filter{
-		Find: strings.TrimSpace(c.Args().First()), Station: c.String("station"), Slot: c.String("slot"), Last: c.Int("last"),
+		Find: strings.TrimSpace(call.Args().First()), Station: call.String("station"), Slot: call.String("slot"), Last: call.Int("last"),
 	}
-	filter.Outcome, err = choice(c, "outcome", ledger.Pass, ledger.Fail, ledger.Interrupted, ledger.Running)
+	filter.Outcome, err = cli.Choice(call, "outcome", ledger.Pass, ledger.Fail, ledger.Interrupted, ledger.Running)
 	switch {
 	case err != nil:
 		return filter, err
-	case c.IsSet("last") && filter.Last < 1:
-		return filter, usageError("--last %d chooses nothing", filter.Last).WithHint("give a count of 1 or more")
+	case call.IsSet("last") && filter.Last < 1:
+		return filter, cli.UsageError("--last %d chooses nothing", filter.Last).WithHint("give a count of 1 or more")
 	}
-	if filter.Package, filter.Version, err = c.packageAndVersion(); err != nil {
+	if filter.Package, filter.Version, err = packageAndVersion(call); err != nil {
 		return filter, err
 	}
-	if filter.Since, err = c.moment("since", 0); err == nil {
-		filter.Until, err = c.moment("until", 1)
+	if filter.Since, err = moment(call, "since", 0); err == nil {
+		filter.Until, err = moment(call, "until", 1)
 	}
 	if err == nil && !filter.Until.IsZero() && !filter.Since.Before(filter.Until) {
-		return filter, usageError("--since %s is not before --until %s", c.String("since"), c.String("until")).
+		return filter, cli.UsageError("--since %s is not before --until %s", call.String("since"), call.String("until")).
 			WithHint("give the earlier time, or the greater age, to --since")
 	}
 	return filter, err
 }
 
 // packageAndVersion refuses a range, which would choose nothing and look like an answer.
-func (c *call) packageAndVersion() (id, version string, err error) {
-	id, version, hasVersion := strings.Cut(c.String("package"), "@")
+func packageAndVersion(call *cli.Call) (id, version string, err error) {
+	id, version, hasVersion := strings.Cut(call.String("package"), "@")
 	if _, err := semver.StrictNewVersion(version); hasVersion && (id == "" || err != nil) {
-		return "", "", usageError("--package %s is not ID or ID@VERSION", c.String("package")).WithHint("give one whole version, as in blinky@1.4.0")
+		return "", "", cli.UsageError("--package %s is not ID or ID@VERSION", call.String("package")).WithHint("give one whole version, as in blinky@1.4.0")
 	}
 	return id, version, nil
 }
 
 // moment reads a local time or an age. A bare date is moved on by some days.
-func (c *call) moment(flag string, daysAfterDate int) (time.Time, error) {
-	text := c.String(flag)
+func moment(call *cli.Call, flag string, daysAfterDate int) (time.Time, error) {
+	text := call.String(flag)
 	if text == "" {
 		return time.Time{}, nil
 	}
@@ -190,5 +176,5 @@ func (c *call) moment(flag string, daysAfterDate int) (time.Time, error) {
 	if age, err := time.ParseDuration(text); err == nil && age >= 0 {
 		return time.Now().Add(-age), nil
 	}
-	return time.Time{}, usageError("--%s %s is not a time", flag, text).WithHint("write 2026-03-31, '2026-03-31 14:00', 8h or 7d")
+	return time.Time{}, cli.UsageError("--%s %s is not a time", flag, text).WithHint("write 2026-03-31, '2026-03-31 14:00', 8h or 7d")
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/cmd/internal/station"
 	"github.com/fwpkg/fwpkg/cmd/internal/station/terminal"
@@ -20,7 +21,7 @@ type unitsResult struct {
 	isSearch bool
 }
 
-func (r unitsResult) render(out *printer) {
+func (r unitsResult) Render(out *cli.Printer) {
 	if r.isSearch {
 		for _, attempt := range r.Attempts {
 			renderAttempt(out, attempt)
@@ -32,8 +33,8 @@ func (r unitsResult) render(out *printer) {
 		for _, a := range r.Attempts {
 			rows = append(rows, []string{a.Started.Local().Format(time.DateTime), a.Station, a.Slot, station.UnitName(a), outcomeOf(a), tookMS(a.DurationMS), a.Code})
 		}
-		out.table("", rows)
-		out.linef("")
+		out.Table("", rows)
+		out.Linef("")
 	}
 	renderSummary(out, r.Summary)
 }
@@ -49,8 +50,8 @@ func outcomeOf(a ledger.Attempt) string {
 	return text
 }
 
-func renderAttempt(out *printer, a ledger.Attempt) {
-	out.linef("%s  %s", a.Started.Local().Format(time.DateTime), outcomeOf(a))
+func renderAttempt(out *cli.Printer, a ledger.Attempt) {
+	out.Linef("%s  %s", a.Started.Local().Format(time.DateTime), outcomeOf(a))
 	rows := [][]string{
 		{"station", a.Station + ", slot " + a.Slot},
 		{"operator", cmp.Or(a.Operator, "not named")},
@@ -68,13 +69,13 @@ func renderAttempt(out *printer, a ledger.Attempt) {
 	if a.Message != "" {
 		rows = append(rows, []string{"cause", a.Message})
 	}
-	out.table("  ", rows)
+	out.Table("  ", rows)
 }
 
-func renderSummary(out *printer, s ledger.Summary) {
-	rows := [][]string{{count(s.Attempts, "attempt"), terminal.TallyLine(s.Tally)}}
+func renderSummary(out *cli.Printer, s ledger.Summary) {
+	rows := [][]string{{cli.Count(s.Attempts, "attempt"), terminal.TallyLine(s.Tally)}}
 	if s.Units > 0 {
-		rows = append(rows, []string{count(s.Units, "unit"), fmt.Sprintf("first-pass yield %.1f%%", float64(int(1000*s.FirstPassYield))/10)})
+		rows = append(rows, []string{cli.Count(s.Units, "unit"), fmt.Sprintf("first-pass yield %.1f%%", float64(int(1000*s.FirstPassYield))/10)})
 	}
 	if s.Passed > 0 {
 		rows = append(rows,
@@ -82,14 +83,14 @@ func renderSummary(out *printer, s ledger.Summary) {
 			[]string{"mean phases", phaseList(s.PhasesMS)})
 	}
 	for _, failure := range s.Failures {
-		rows = append(rows, []string{failure.Code, count(failure.Count, "failure")})
+		rows = append(rows, []string{failure.Code, cli.Count(failure.Count, "failure")})
 	}
 	for _, slot := range s.Slots {
 		if slot.Failed > 0 {
 			rows = append(rows, []string{"slot " + slot.Station + "/" + slot.Slot, terminal.TallyLine(slot.Tally)})
 		}
 	}
-	out.table("", rows)
+	out.Table("", rows)
 }
 
 // phaseList has the longest phase first.

@@ -5,39 +5,40 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-func verifyCommand() *command {
-	return &command{
-		name: "verify", group: groupBuild,
-		summary:   "check a package, and with --port that a board holds it",
-		arguments: "[PACKAGE]", maxArguments: 1,
-		description: `Checks every file against its hash, every stamped value and checksum against
+func verifyCommand() *cli.Command {
+	return &cli.Command{
+		Name: "verify", Group: groupBuild,
+		Summary:   "check a package, and with --port that a board holds it",
+		Arguments: "[PACKAGE]", MaxArguments: 1,
+		Description: `Checks every file against its hash, every stamped value and checksum against
 the image, and the validations; for a deployment, all of that for each locked
 package, and that they compose. The signature is checked if --trust gives a key.
 
 With --port or --board the chip is compared too, and nothing on it is changed.
 Its per-unit fields may hold any value that --unit does not give, but checksums
 over them must be right. A chip can also be compared with a bare firmware file.`,
-		examples: []string{
+		Examples: []string{
 			"fwpkg verify dist/blinky/1.4.0/debug",
 			"fwpkg verify product.fwpkg --trust release.pub",
 			"fwpkg verify --variant debug --port /dev/ttyUSB0",
 		},
-		flags: slices.Concat(verifyChipFlags(), firmwareFlags()),
-		run:   runVerify,
+		Flags: slices.Concat(verifyChipFlags(), firmwareFlags()),
+		Run:   runVerify,
 	}
 }
 
-func runVerify(ctx context.Context, call *call) (result, error) {
-	loader, err := call.loader()
+func runVerify(ctx context.Context, call *cli.Call) (cli.Result, error) {
+	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
 	}
-	if call.wantsChip() {
+	if wantsChip(call) {
 		return verifyAgainstChips(ctx, call, loader)
 	}
 	loaded, err := loader.Package(ctx, call.Args().First())
@@ -52,17 +53,17 @@ func runVerify(ctx context.Context, call *call) (result, error) {
 }
 
 // verifyPackage adds the checks of the images to those that loading has made.
-func verifyPackage(call *call, loaded *operand.Operand) (verifyResult, error) {
+func verifyPackage(call *cli.Call, loaded *operand.Operand) (verifyResult, error) {
 	verified := verifyResult{Verified: true, Signature: signatureAbsent, SignedBy: loaded.SignedBy, FromSource: loaded.Source != nil}
 	warnings, err := loaded.Product.Verify()
 	if err != nil {
 		return verified, err
 	}
 	if loaded.Source == nil { // stamping has given these already
-		call.warn(warnings...)
+		call.Warn(warnings...)
 	}
 	if call.Bool("strict") && len(warnings) > 0 {
-		return verified, problem.Refused("strict", "%s has %s", loaded.Name, count(len(warnings), "warning")).
+		return verified, problem.Refused("strict", "%s has %s", loaded.Name, cli.Count(len(warnings), "warning")).
 			WithHint("--strict makes warnings errors")
 	}
 	if loaded.SignedBy != "" {
@@ -129,9 +130,9 @@ type verifiedPackage struct {
 	DeviceValidations int           `json:"device_validations"`
 }
 
-func (v verifyResult) render(out *printer) {
+func (v verifyResult) Render(out *cli.Printer) {
 	root := v.Packages[0]
-	out.linef("verified %s, digest %s", root.Ref, root.Digest.Short())
+	out.Linef("verified %s, digest %s", root.Ref, root.Digest.Short())
 	var rows [][]string
 	for _, pkg := range v.Packages {
 		rows = append(rows, []string{pkg.String(), pkg.summary()})
@@ -146,7 +147,7 @@ func (v verifyResult) render(out *printer) {
 	} else {
 		rows = append(rows, []string{"signature", signature})
 	}
-	out.table("  ", rows)
+	out.Table("  ", rows)
 }
 
 func (p verifiedPackage) summary() string {
@@ -154,7 +155,7 @@ func (p verifiedPackage) summary() string {
 		var phrases []string
 		for i, noun := range nouns {
 			if numbers[i] > 0 {
-				phrases = append(phrases, count(numbers[i], noun))
+				phrases = append(phrases, cli.Count(numbers[i], noun))
 			}
 		}
 		return strings.Join(phrases, ", ")

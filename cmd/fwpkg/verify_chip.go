@@ -4,8 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/urfave/cli/v2"
-
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/region"
@@ -18,8 +17,8 @@ func verifyChipFlags() []cli.Flag {
 
 // wantsChip ignores FWPKG_PORT on its own: a verify in a script must not start
 // talking to hardware because of the environment.
-func (c *call) wantsChip() bool {
-	return slices.ContainsFunc(verifyChipFlags(), func(flag cli.Flag) bool { return c.IsSet(flag.Names()[0]) })
+func wantsChip(call *cli.Call) bool {
+	return slices.ContainsFunc(verifyChipFlags(), func(flag cli.Flag) bool { return call.IsSet(flag.Names()[0]) })
 }
 
 // verifiedChip says whether a chip holds its firmware.
@@ -35,19 +34,19 @@ type chipVerifyResult struct {
 	Targets []verifiedChip `json:"targets"`
 }
 
-func (v chipVerifyResult) render(out *printer) {
+func (v chipVerifyResult) Render(out *cli.Printer) {
 	if !v.Verified {
 		return // no line may say "verified" above an error
 	}
 	if len(v.Packages) > 0 {
-		v.verifyResult.render(out)
+		v.verifyResult.Render(out)
 	}
 	for _, chip := range v.Targets {
-		out.linef("verified %s against %s", region.FormatSize(chip.Bytes), chip.chipJSON)
+		out.Linef("verified %s against %s", region.FormatSize(chip.Bytes), chip.chipJSON)
 	}
 }
 
-func verifyAgainstChips(ctx context.Context, call *call, loader *operand.Loader) (result, error) {
+func verifyAgainstChips(ctx context.Context, call *cli.Call, loader *operand.Loader) (cli.Result, error) {
 	operands, err := loader.Use(ctx, call.Args().First())
 	if err != nil {
 		return nil, err
@@ -58,27 +57,27 @@ func verifyAgainstChips(ctx context.Context, call *call, loader *operand.Loader)
 			return nil, err
 		}
 	}
-	outcome.Targets, err = call.compareChips(ctx, operands)
+	outcome.Targets, err = compareChips(ctx, call, operands)
 	outcome.Verified = err == nil
 	return outcome, err
 }
 
-func (c *call) compareChips(ctx context.Context, operands []*operand.Operand) ([]verifiedChip, error) {
-	access, err := c.access()
+func compareChips(ctx context.Context, call *cli.Call, operands []*operand.Operand) ([]verifiedChip, error) {
+	access, err := readAccess(call)
 	if err != nil {
 		return nil, err
 	}
-	prepared, values, err := c.prepareJob(ctx, operands, access)
+	prepared, values, err := prepareJob(ctx, call, operands, access)
 	if err != nil {
 		return nil, err
 	}
-	shown := c.newProgress(map[flash.Phase]string{flash.Reading: "verifying"})
-	defer shown.stop()
-	access.Progress = shown.event
+	shown := call.NewProgress()
+	defer shown.Stop()
+	access.Progress = showPhases(shown, map[flash.Phase]string{flash.Reading: "verifying"})
 	comparisons, err := prepared.Verify(ctx, access, values)
 	chips := []verifiedChip{}
 	for _, compared := range comparisons {
-		c.noteAll(compared.Chip.Notes)
+		call.Note(compared.Chip.Notes...)
 		chips = append(chips, verifiedChip{describeChip(compared.Identity), compared.Verified, compared.Bytes})
 	}
 	return chips, err

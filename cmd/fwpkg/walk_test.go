@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/internal/testenv"
 )
 
@@ -99,39 +100,31 @@ func TestEveryCommand(t *testing.T) {
 	template := newWorkshop(t)
 	reference := manualPages(t)[testenv.Repository(t, "docs/reference/commands.md")]
 	for _, c := range allCommands() {
-		t.Run(c.name, func(t *testing.T) {
+		t.Run(c.Name, func(t *testing.T) {
 			t.Parallel()
 			w := workshop(filepath.Join(t.TempDir(), "workshop"))
 			if err := os.CopyFS(string(w), os.DirFS(string(template))); err != nil {
 				t.Fatal(err)
 			}
-			tour, toured := tours[c.name]
-			if !toured || !strings.Contains(reference, "`"+c.name) {
+			tour, toured := tours[c.Name]
+			if !toured || !strings.Contains(reference, "`"+c.Name) {
 				t.Fatal("the command needs a tour, and a row in docs/reference/commands.md")
 			}
 			checkHelp(t, w, c)
-			checkFailure(t, w, c.name+" "+tour.fails, tour.status)
-			checkFailure(t, w, c.name+" --no-such-flag", 2)
-			checkSuccess(t, w, c.name+" "+tour.works)
+			checkFailure(t, w, c.Name+" "+tour.fails, tour.status)
+			checkFailure(t, w, c.Name+" --no-such-flag", 2)
+			checkSuccess(t, w, c.Name+" "+tour.works)
 		})
 	}
 }
 
-func checkHelp(t *testing.T, w workshop, c *command) {
-	help := w.run(t, c.name+" --help")
-	if help.status != 0 || len(c.examples) == 0 || !strings.Contains(help.stdout, c.examples[0]) {
+func checkHelp(t *testing.T, w workshop, c *cli.Command) {
+	help := w.run(t, c.Name+" --help")
+	if help.status != 0 || len(c.Examples) == 0 || !strings.Contains(help.stdout, c.Examples[0]) {
 		t.Errorf("the help has no example:\n%s", help.stdout)
 	}
-	for _, example := range c.examples {
-		words := strings.Fields(strings.Split(example, " > ")[0])
-		if _, err := flagsFirst(c, words[2:]); err != nil || words[0] != "fwpkg" || !c.answersTo(words[1]) {
-			t.Errorf("the example %q would not run: %v", example, err)
-		}
-	}
-	for _, flag := range c.allFlags() {
-		if described := describeFlag(flag); described.Usage == "" || takesValue(flag) != (described.Value != "") {
-			t.Errorf("%s needs a usage, which names its value if it takes one", described.Names)
-		}
+	if err := c.Validate(); err != nil {
+		t.Error(err)
 	}
 }
 
@@ -166,7 +159,11 @@ func checkFailure(t *testing.T, w workshop, line string, status int) {
 		t.Errorf("fwpkg %s: want exit %d with a cause and a next step, got %d:\n%s", line, status, text.status, text.stderr)
 	}
 	asJSON := w.run(t, "--json "+line)
-	var failure problemJSON
+	var failure struct {
+		Code    string `json:"code"`
+		Message string `json:"message"`
+		Hint    string `json:"hint"`
+	}
 	_ = json.Unmarshal(oneObject(t, asJSON.stdout)["error"], &failure) // an empty failure is reported below
 	if asJSON.status != status || !kebabCase.MatchString(failure.Code) || slices.Contains([]string{failure.Message, failure.Hint}, "") {
 		t.Errorf("fwpkg --json %s: exit %d, %s", line, asJSON.status, asJSON.stdout)

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"slices"
@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/urfave/cli/v2"
+	urfave "github.com/urfave/cli/v2"
 
 	"github.com/fwpkg/fwpkg/internal/suggest"
 )
@@ -53,23 +53,23 @@ func splitCommand(words []string) (name string, rest []string, err error) {
 		case flag.name == "version" || flag.name == "V":
 			return "version", nil, nil
 		case findFlag(commonFlags(), flag.name) == nil:
-			return "", nil, usageError("unknown flag %s before the command", dashed(flag.name)).
+			return "", nil, UsageError("unknown flag %s before the command", dashed(flag.name)).
 				WithHint("put the command first, as in 'fwpkg flash --variant debug'")
 		}
 	}
 	if hasSwitch(words, "help", "h") {
 		return "help", nil, nil
 	}
-	return "", nil, usageError("no command given").
+	return "", nil, UsageError("no command given").
 		WithHint("start with 'fwpkg init FIRMWARE', or run 'fwpkg --help' for the commands")
 }
 
 // flagsFirst moves flags ahead of the arguments, where urfave/cli stops looking
 // for them, and refuses the ones that it would misread in silence.
-func flagsFirst(c *command, words []string) ([]string, error) {
+func flagsFirst(c *Command, words []string) ([]string, error) {
 	known := c.allFlags()
 	var flags, arguments []string
-	seen := map[cli.Flag]bool{}
+	seen := map[Flag]bool{}
 	for i := 0; i < len(words); i++ {
 		if words[i] == endOfFlags {
 			arguments = append(arguments, words[i+1:]...)
@@ -86,15 +86,15 @@ func flagsFirst(c *command, words []string) ([]string, error) {
 			return nil, unknownFlag(c, word.name)
 		case !takesValue(flag):
 			if _, err := strconv.ParseBool(word.value); word.hasValue && err != nil {
-				return nil, usageError("%s takes no value", dashed(word.name)).WithHint("write %s alone, or leave it out", dashed(word.name))
+				return nil, UsageError("%s takes no value", dashed(word.name)).WithHint("write %s alone, or leave it out", dashed(word.name))
 			}
 			flags = append(flags, word.spelledAs(flag))
 			continue
 		case seen[flag] && !repeatable(flag):
-			return nil, usageError("%s is given twice", dashed(word.name)).WithHint("keep the one that you mean")
+			return nil, UsageError("%s is given twice", dashed(word.name)).WithHint("keep the one that you mean")
 		case !word.hasValue && (i+1 == len(words) || strings.HasPrefix(words[i+1], "--")):
 			described := describeFlag(flag)
-			return nil, usageError("%s needs a value", dashed(word.name)).WithHint("%s: %s", described.synopsis(), described.Usage)
+			return nil, UsageError("%s needs a value", dashed(word.name)).WithHint("%s: %s", described.synopsis(), described.Usage)
 		case !word.hasValue:
 			i++
 			word.value, word.hasValue = words[i], true
@@ -109,46 +109,46 @@ func flagsFirst(c *command, words []string) ([]string, error) {
 }
 
 // checkValue says what was expected, which urfave/cli's own errors do not.
-func checkValue(flag cli.Flag, word flagWord) error {
+func checkValue(flag Flag, word flagWord) error {
 	name := dashed(word.name)
 	if word.value == "" {
 		// An unset shell variable must not fall back to a default.
-		return usageError("%s is empty", name).WithHint("give it a value; if that comes from a variable, check that the variable is set")
+		return UsageError("%s is empty", name).WithHint("give it a value; if that comes from a variable, check that the variable is set")
 	}
 	switch flag.(type) {
-	case *cli.IntFlag:
+	case *IntFlag:
 		if _, err := strconv.ParseInt(word.value, 0, 0); err != nil {
-			return usageError("%s cannot be %q", name, word.value).WithHint("write a whole number")
+			return UsageError("%s cannot be %q", name, word.value).WithHint("write a whole number")
 		}
-	case *cli.DurationFlag:
+	case *DurationFlag:
 		if _, err := time.ParseDuration(word.value); err != nil {
-			return usageError("%s cannot be %q", name, word.value).WithHint("write a time with its unit, such as 500ms, 5s or 10m")
+			return UsageError("%s cannot be %q", name, word.value).WithHint("write a time with its unit, such as 500ms, 5s or 10m")
 		}
 	}
 	return nil
 }
 
 // spelledAs uses the flag's main name, since urfave/cli refuses a mix of its names.
-func (w flagWord) spelledAs(flag cli.Flag) string {
+func (w flagWord) spelledAs(flag Flag) string {
 	if w.hasValue {
 		return "--" + flag.Names()[0] + "=" + w.value
 	}
 	return "--" + flag.Names()[0]
 }
 
-func unknownFlag(c *command, name string) error {
+func unknownFlag(c *Command, name string) error {
 	var names []string
 	for _, flag := range c.allFlags() {
 		names = append(names, flag.Names()[0])
 	}
-	unknown := usageError("%s has no flag %s", c.name, dashed(name))
+	unknown := UsageError("%s has no flag %s", c.Name, dashed(name))
 	if nearest := suggest.Nearest(name, names); nearest != "" {
 		return unknown.WithHint("did you mean %s?", dashed(nearest))
 	}
-	return unknown.WithHint("run 'fwpkg %s --help' for its flags", c.name)
+	return unknown.WithHint("run 'fwpkg %s --help' for its flags", c.Name)
 }
 
-func findFlag(flags []cli.Flag, name string) cli.Flag {
+func findFlag(flags []Flag, name string) Flag {
 	for _, flag := range flags {
 		if slices.Contains(flag.Names(), name) {
 			return flag
@@ -157,13 +157,13 @@ func findFlag(flags []cli.Flag, name string) cli.Flag {
 	return nil
 }
 
-func takesValue(flag cli.Flag) bool {
-	documented, ok := flag.(cli.DocGenerationFlag)
+func takesValue(flag Flag) bool {
+	documented, ok := flag.(urfave.DocGenerationFlag)
 	return ok && documented.TakesValue()
 }
 
-func repeatable(flag cli.Flag) bool {
-	slice, ok := flag.(cli.DocGenerationSliceFlag)
+func repeatable(flag Flag) bool {
+	slice, ok := flag.(urfave.DocGenerationSliceFlag)
 	return ok && slice.IsSliceFlag()
 }
 

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"os"
@@ -22,9 +22,15 @@ func takesControlCodes(file *os.File) bool {
 }
 
 // paint colours text that is bound for standard error.
-func (c *console) paint(with colour, text string) string {
+func (c *Console) paint(with colour, text string) string {
 	if !takesControlCodes(c.stderr) {
 		return text
 	}
 	return "\x1b[" + string(with) + "m" + text + "\x1b[0m"
+}
+
+// AllowsFullScreen reports that a command may take over the terminal: both
+// streams go to one, and neither --json nor --quiet is given.
+func (c *Console) AllowsFullScreen() bool {
+	return !c.json && !c.quiet && takesControlCodes(c.stdout) && takesControlCodes(c.stderr)
 }

@@ -1,10 +1,10 @@
-package main
+package cli
 
 import (
 	"slices"
 	"strings"
 
-	"github.com/urfave/cli/v2"
+	urfave "github.com/urfave/cli/v2"
 )
 
 const tagline = "take firmware from the compiler to the factory"
@@ -18,7 +18,7 @@ type overview struct {
 type commandHelp struct {
 	Name        string     `json:"name"`
 	Aliases     []string   `json:"aliases,omitempty"`
-	Group       group      `json:"group"`
+	Group       Group      `json:"group"`
 	Summary     string     `json:"summary"`
 	Usage       string     `json:"usage"`
 	Description string     `json:"description"`
@@ -32,40 +32,40 @@ type flagHelp struct {
 	Usage string   `json:"usage"`
 }
 
-// helpFor answers "fwpkg help [COMMAND]".
-func helpFor(commands []*command, words []string) (result, error) {
+// help answers "fwpkg help [COMMAND]".
+func (p Program) help(words []string) (Result, error) {
 	for _, word := range words {
 		if _, isFlag := parseFlagWord(word); !isFlag {
-			chosen, err := findCommand(commands, word)
+			chosen, err := p.Find(word)
 			if err != nil {
 				return nil, err
 			}
 			return describeCommand(chosen), nil
 		}
 	}
-	return describeAll(commands), nil
+	return p.overview(), nil
 }
 
-func describeAll(commands []*command) overview {
+func (p Program) overview() overview {
 	var all overview
-	for _, c := range commands {
-		if c.group != "" {
+	for _, c := range p.Commands {
+		if c.Group != "" {
 			all.Commands = append(all.Commands, describeCommand(c))
 		}
 	}
 	return all
 }
 
-func describeCommand(c *command) commandHelp {
+func describeCommand(c *Command) commandHelp {
 	help := commandHelp{
-		Name: c.name, Aliases: c.aliases, Group: c.group, Summary: c.summary,
-		Description: strings.TrimSpace(c.description), Examples: c.examples,
+		Name: c.Name, Aliases: c.Aliases, Group: c.Group, Summary: c.Summary,
+		Description: strings.TrimSpace(c.Description), Examples: c.Examples,
 	}
-	usage := []string{"fwpkg", c.name, c.arguments}
+	usage := []string{"fwpkg", c.Name, c.Arguments}
 	for _, flag := range c.allFlags() {
 		described := describeFlag(flag)
 		help.Flags = append(help.Flags, described)
-		if slices.Contains(c.required, flag.Names()[0]) {
+		if slices.Contains(c.Required, flag.Names()[0]) {
 			usage = append(usage, described.Names[0], described.Value)
 		}
 	}
@@ -73,12 +73,12 @@ func describeCommand(c *command) commandHelp {
 	return help
 }
 
-func describeFlag(flag cli.Flag) flagHelp {
+func describeFlag(flag Flag) flagHelp {
 	var help flagHelp
 	for _, name := range slices.Backward(flag.Names()) {
 		help.Names = append(help.Names, dashed(name))
 	}
-	documented, ok := flag.(cli.DocGenerationFlag)
+	documented, ok := flag.(urfave.DocGenerationFlag)
 	if !ok {
 		return help
 	}
@@ -108,18 +108,18 @@ func (f flagHelp) synopsis() string {
 	return strings.TrimSpace(strings.Join(f.Names, ", ") + " " + f.Value)
 }
 
-func (o overview) render(out *printer) {
-	out.linef("fwpkg: %s", tagline)
-	out.text("\nUsage: fwpkg COMMAND [arguments] [flags]\n")
-	var heading group
+func (o overview) Render(out *Printer) {
+	out.Linef("fwpkg: %s", tagline)
+	out.Text("\nUsage: fwpkg COMMAND [arguments] [flags]\n")
+	var heading Group
 	for _, c := range o.Commands {
 		if c.Group != heading {
 			heading = c.Group
-			out.text("\n" + string(heading) + "\n")
+			out.Text("\n" + string(heading) + "\n")
 		}
-		out.linef("  %-11s %s", c.Name, c.Summary)
+		out.Linef("  %-11s %s", c.Name, c.Summary)
 	}
-	out.text(`
+	out.Text(`
 Examples
   fwpkg init build/app.elf
   fwpkg stamp --version v1.4.0 --variant release
@@ -129,20 +129,20 @@ Examples
 `)
 }
 
-func (h commandHelp) render(out *printer) {
-	out.linef("fwpkg %s: %s", h.Name, h.Summary)
-	out.text("\nUsage: " + h.Usage + "\n")
+func (h commandHelp) Render(out *Printer) {
+	out.Linef("fwpkg %s: %s", h.Name, h.Summary)
+	out.Text("\nUsage: " + h.Usage + "\n")
 	if len(h.Aliases) > 0 {
-		out.linef("Also:  %s", strings.Join(h.Aliases, ", "))
+		out.Linef("Also:  %s", strings.Join(h.Aliases, ", "))
 	}
-	out.text("\n" + h.Description + "\n\nFlags\n")
+	out.Text("\n" + h.Description + "\n\nFlags\n")
 	var rows [][]string
 	for _, flag := range h.Flags {
 		rows = append(rows, []string{flag.synopsis(), flag.Usage})
 	}
-	out.table("  ", rows)
-	out.text("\nExamples\n")
+	out.Table("  ", rows)
+	out.Text("\nExamples\n")
 	for _, example := range h.Examples {
-		out.linef("  %s", example)
+		out.Linef("  %s", example)
 	}
 }

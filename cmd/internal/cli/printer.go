@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bufio"
@@ -9,24 +9,24 @@ import (
 	"github.com/fwpkg/fwpkg/internal/printable"
 )
 
-// printer writes a result for people. Whatever text it is given, from a package
+// Printer writes a result for people. Whatever text it is given, from a package
 // or a device, no control code comes out. A write error is reported afterwards.
-type printer struct {
+type Printer struct {
 	out *bufio.Writer
 }
 
-// linef prints exactly one line.
-func (p *printer) linef(format string, args ...any) {
+// Linef prints exactly one line.
+func (p *Printer) Linef(format string, args ...any) {
 	_, _ = p.out.WriteString(printable.Line(fmt.Sprintf(format, args...)) + "\n")
 }
 
-// text prints a block that has line breaks of its own.
-func (p *printer) text(block string) {
+// Text prints a block that has line breaks of its own.
+func (p *Printer) Text(block string) {
 	_, _ = p.out.WriteString(printable.Text(block))
 }
 
-// table prints rows in aligned columns, each row behind indent.
-func (p *printer) table(indent string, rows [][]string) {
+// Table prints rows in aligned columns, each row behind indent.
+func (p *Printer) Table(indent string, rows [][]string) {
 	var aligned strings.Builder
 	columns := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
@@ -38,15 +38,15 @@ func (p *printer) table(indent string, rows [][]string) {
 	}
 	_ = columns.Flush()
 	for line := range strings.Lines(aligned.String()) {
-		p.linef("%s", strings.TrimRight(indent+line, " \n"))
+		p.Linef("%s", strings.TrimRight(indent+line, " \n"))
 	}
 }
 
 // indentLater sets a message's further lines apart from the next message.
 func indentLater(message string) string { return strings.ReplaceAll(message, "\n", "\n  ") }
 
-// count gives "1 package" or "3 packages".
-func count(n int, noun string) string {
+// Count gives "1 package" or "3 packages".
+func Count(n int, noun string) string {
 	if n == 1 {
 		return "1 " + noun
 	}

@@ -1,4 +1,4 @@
-package main
+package cli
 
 import (
 	"bufio"
@@ -14,10 +14,10 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-// console holds the rules for speaking. Results go to standard output. Errors,
+// Console holds the rules for speaking. Results go to standard output. Errors,
 // warnings, notes and progress go to standard error, behind the program's name,
 // in lower case and without a final full stop. It is safe for concurrent use.
-type console struct {
+type Console struct {
 	stdout, stderr *os.File
 	json, quiet    bool
 
@@ -27,12 +27,15 @@ type console struct {
 	warnings    []string
 }
 
-func newConsole(stdout, stderr *os.File) *console {
-	return &console{stdout: stdout, stderr: stderr, diagnostics: stderr}
-}
+// Stdout is for output that is no Result, such as a file's content. Nothing
+// that is written there is escaped.
+func (c *Console) Stdout() *os.File { return c.stdout }
 
-// warn reports each warning once. They are repeated in the JSON document.
-func (c *console) warn(warnings ...string) {
+// WantsJSON reports that --json is given, so standard output is for one document.
+func (c *Console) WantsJSON() bool { return c.json }
+
+// Warn reports each warning once. They are repeated in the JSON document.
+func (c *Console) Warn(warnings ...string) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	for _, warning := range warnings {
@@ -43,8 +46,8 @@ func (c *console) warn(warnings ...string) {
 	}
 }
 
-// notef tells what is going on, unless --quiet is given.
-func (c *console) notef(format string, args ...any) {
+// Notef tells what is going on, unless --quiet is given.
+func (c *Console) Notef(format string, args ...any) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	if !c.quiet {
@@ -52,19 +55,36 @@ func (c *console) notef(format string, args ...any) {
 	}
 }
 
+// Note is Notef for finished sentences.
+func (c *Console) Note(notes ...string) {
+	for _, note := range notes {
+		c.Notef("%s", note)
+	}
+}
+
+// PrintNow prints a result that is needed while the command still runs. It is
+// the command's only one: under --json, no second document follows.
+func (c *Console) PrintNow(outcome Result) error {
+	if err := c.printResult(outcome, nil); err != nil {
+		return err
+	}
+	c.json = false
+	return nil
+}
+
 // redirect sends diagnostics through a progress bar, or back to standard error.
-func (c *console) redirect(to io.Writer) {
+func (c *Console) redirect(to io.Writer) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	c.diagnostics = to
 }
 
-func (c *console) say(label, message string) {
+func (c *Console) say(label, message string) {
 	_, _ = fmt.Fprintf(c.diagnostics, "fwpkg: %s%s\n", label, indentLater(printable.Text(message)))
 }
 
 // finish prints a command's result and problems, and returns the exit status.
-func (c *console) finish(outcome result, err error) int {
+func (c *Console) finish(outcome Result, err error) int {
 	problems := problem.List(err)
 	if writeErr := c.printResult(outcome, problems); writeErr != nil {
 		problems = append(problems, problem.From(writeErr))
@@ -80,7 +100,7 @@ func (c *console) finish(outcome result, err error) int {
 	return status
 }
 
-func (c *console) printResult(outcome result, problems []*problem.Error) error {
+func (c *Console) printResult(outcome Result, problems []*problem.Error) error {
 	buffered := bufio.NewWriter(c.stdout)
 	switch {
 	case c.json:
@@ -90,7 +110,7 @@ func (c *console) printResult(outcome result, problems []*problem.Error) error {
 		}
 		_, _ = buffered.Write(document) // Flush reports the error
 	case outcome != nil:
-		outcome.render(&printer{buffered})
+		outcome.Render(&Printer{buffered})
 	}
 	return buffered.Flush()
 }
@@ -109,7 +129,7 @@ type diagnosticsJSON struct {
 }
 
 // jsonDocument joins a result and the diagnostics into one object.
-func jsonDocument(outcome result, warnings []string, problems []*problem.Error) ([]byte, error) {
+func jsonDocument(outcome Result, warnings []string, problems []*problem.Error) ([]byte, error) {
 	diagnostics := diagnosticsJSON{Warnings: warnings}
 	for _, one := range problems {
 		diagnostics.Errors = append(diagnostics.Errors, problemJSON{one.Code(), one.Error(), one.Hint()})

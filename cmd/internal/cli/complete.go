@@ -1,10 +1,8 @@
-package main
+package cli
 
 import (
 	"context"
 	"strings"
-
-	"github.com/urfave/cli/v2"
 )
 
 // completeCommand is what the shell scripts call, with the words typed so far.
@@ -15,21 +13,21 @@ type candidates struct {
 	Words []string `json:"words"`
 }
 
-func (c candidates) render(out *printer) {
+func (c candidates) Render(out *Printer) {
 	for _, word := range c.Words {
-		out.linef("%s", word)
+		out.Linef("%s", word)
 	}
 }
 
 // complete finishes the last of words. They follow endOfFlags, so that a typed
 // --json or --help is not taken for ours.
-func complete(ctx context.Context, commands []*command, words []string) candidates {
+func (p Program) complete(ctx context.Context, words []string) candidates {
 	if len(words) < 2 {
 		return candidates{}
 	}
 	typed, current := words[1:len(words)-1], words[len(words)-1]
 	var matching candidates
-	for _, word := range offers(ctx, commands, typed, current) {
+	for _, word := range p.offers(ctx, typed, current) {
 		if strings.HasPrefix(word, current) {
 			matching.Words = append(matching.Words, word)
 		}
@@ -37,26 +35,26 @@ func complete(ctx context.Context, commands []*command, words []string) candidat
 	return matching
 }
 
-func offers(ctx context.Context, commands []*command, typed []string, current string) []string {
+func (p Program) offers(ctx context.Context, typed []string, current string) []string {
 	name, rest, err := splitCommand(typed)
 	if err != nil || name == "help" {
 		var names []string
-		for _, c := range describeAll(commands).Commands {
+		for _, c := range p.overview().Commands {
 			names = append(names, c.Name)
 		}
 		return names
 	}
-	chosen, err := findCommand(commands, name)
+	chosen, err := p.Find(name)
 	if err != nil {
 		return nil
 	}
 	flags := chosen.allFlags()
 	if flag := flagAwaitingValue(flags, rest); flag != nil {
-		return flagValues(ctx, flag.Names()[0])
+		return p.FlagValues(ctx, flag.Names()[0])
 	}
 	if word, isFlag := parseFlagWord(current); isFlag && word.hasValue {
 		var joined []string
-		for _, value := range flagValues(ctx, word.name) {
+		for _, value := range p.FlagValues(ctx, word.name) {
 			joined = append(joined, strings.TrimSuffix(current, word.value)+value)
 		}
 		return joined
@@ -68,13 +66,10 @@ func offers(ctx context.Context, commands []*command, typed []string, current st
 		}
 		return names
 	}
-	if chosen.name == "completion" {
-		return shellNames()
-	}
-	return nil
+	return chosen.ArgumentValues
 }
 
-func flagAwaitingValue(flags []cli.Flag, typed []string) cli.Flag {
+func flagAwaitingValue(flags []Flag, typed []string) Flag {
 	if len(typed) == 0 {
 		return nil
 	}
@@ -83,4 +78,13 @@ func flagAwaitingValue(flags []cli.Flag, typed []string) cli.Flag {
 		return flag
 	}
 	return nil
+}
+
+// Words gives the values of a string type as plain words.
+func Words[Word ~string](words ...Word) []string {
+	plain := make([]string, len(words))
+	for i, word := range words {
+		plain[i] = string(word)
+	}
+	return plain
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
@@ -24,15 +25,15 @@ func flagValues(ctx context.Context, flag string) []string {
 	case "variant":
 		return variantNames(ctx)
 	case "memory":
-		return texts(region.Flash, region.EEPROM)
+		return cli.Words(region.Flash, region.EEPROM)
 	case "backup":
-		return texts(flash.RestoreBackup, flash.DiscardBackup)
+		return cli.Words(flash.RestoreBackup, flash.DiscardBackup)
 	case "allow":
 		return []string{flash.OptionBytes, flash.OTP}
 	case "format":
-		return texts(hex.IntelHex, hex.SRecord, hex.TIText, hex.Binary, hex.DFU, hex.DfuSe, hex.UF2)
+		return cli.Words(hex.IntelHex, hex.SRecord, hex.TIText, hex.Binary, hex.DFU, hex.DfuSe, hex.UF2)
 	case "status":
-		return texts(deploy.Development, deploy.Testing, deploy.Stable, deploy.Deprecated)
+		return cli.Words(deploy.Development, deploy.Testing, deploy.Stable, deploy.Deprecated)
 	}
 	return nil
 }
@@ -59,12 +60,4 @@ func variantNames(ctx context.Context) []string {
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
-}
-
-func texts[Word ~string](words ...Word) []string {
-	plain := make([]string, len(words))
-	for i, word := range words {
-		plain[i] = string(word)
-	}
-	return plain
 }

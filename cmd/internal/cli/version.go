@@ -1,13 +1,10 @@
-package main
+package cli
 
 import (
 	"runtime"
 	"runtime/debug"
 	"strings"
 )
-
-// releaseVersion is set by the Makefile, through the linker.
-var releaseVersion string
 
 // versionResult says which build this is.
 type versionResult struct {
@@ -18,11 +15,11 @@ type versionResult struct {
 	Platform string `json:"platform"`
 }
 
-// currentVersion prefers what the Makefile said, then what the Go tool recorded
+// version prefers what the build was given, then what the Go tool recorded
 // of the module or the checkout. With neither it says so, and invents nothing.
-func currentVersion() versionResult {
+func (p Program) version() versionResult {
 	build, _ := debug.ReadBuildInfo()
-	return versionOf(releaseVersion, build)
+	return versionOf(p.Release, build)
 }
 
 func versionOf(release string, build *debug.BuildInfo) versionResult {
@@ -47,7 +44,7 @@ func versionOf(release string, build *debug.BuildInfo) versionResult {
 	return version
 }
 
-func (v versionResult) render(out *printer) {
+func (v versionResult) Render(out *Printer) {
 	details := []string{v.Go, v.Platform}
 	if v.Commit != "" {
 		details = append(details, "commit "+v.Commit)
@@ -55,5 +52,5 @@ func (v versionResult) render(out *printer) {
 	if v.Modified {
 		details = append(details, "with uncommitted changes")
 	}
-	out.linef("fwpkg %s (%s)", v.Version, strings.Join(details, ", "))
+	out.Linef("fwpkg %s (%s)", v.Version, strings.Join(details, ", "))
 }

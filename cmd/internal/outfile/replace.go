@@ -1,4 +1,4 @@
-package main
+package outfile
 
 import (
 	"bytes"
@@ -13,13 +13,13 @@ import (
 	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
-// checkReplaceable refuses an output path whose present content cannot be made
+// CheckReplaceable refuses an output path whose present content cannot be made
 // again: a slip of tab completion must not cost a key, a ledger or a release.
-func checkReplaceable(path string) error {
+func CheckReplaceable(path string) error {
 	info, err := os.Stat(path)
 	switch {
 	case err == nil && info.IsDir():
-		return usageError("the output %s is a folder", path).WithHint("name a file in it")
+		return problem.BadInput("usage", "the output %s is a folder", path).WithHint("name a file in it")
 	case err != nil || !info.Mode().IsRegular():
 		return nil //nolint:nilerr // writing will say what is wrong with the path
 	}
@@ -85,4 +85,11 @@ func readUpTo(path string, limit int64) []byte {
 	defer file.Close()
 	content, _ := io.ReadAll(io.LimitReader(file, limit))
 	return content
+}
+
+// IsSameFile reports that an output would overwrite an input, however they are spelt.
+func IsSameFile(output, input string) bool {
+	a, errA := os.Stat(output)
+	b, errB := os.Stat(input)
+	return errA == nil && errB == nil && os.SameFile(a, b)
 }

@@ -13,47 +13,34 @@ import (
 	"github.com/fwpkg/fwpkg/trace"
 )
 
-// Where the AVR toolchain links EEPROM data, and fuses, lock bits and signatures.
-var (
-	avrEEPROM = region.Range{Start: avrspace.EEPROM, End: avrspace.Config}
-	avrConfig = region.Range{Start: avrspace.Config, End: avrspace.End}
-)
-
 // takeMemory gives the draft the part of its input that belongs in its memory.
 // EEPROM data that no artifact asks for is not dropped: it comes back as one more.
 func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
 	d.Image = d.input.Image
-	takesEEPROM := func(other *draft) bool { return other.path == d.path && other.Memory == region.EEPROM }
-	_, eeprom, config := hex.SplitAVR(d.Image)
-	config.Crop(avrConfig) // anything higher stays, for flashing to refuse
-	taken := eeprom.Size() > 0 && slices.ContainsFunc(all, takesEEPROM)
-	switch {
-	case d.Memory == region.EEPROM:
-		if taken || d.input.Machine == "avr" {
-			d.Image = eeprom
-		}
-		return nil
-	case eeprom.Size()+config.Size() == 0 || !taken && d.input.Machine != "avr" && !d.isAVR():
+	contents := avrspace.Sort(hex.SplitAVR(d.Image))
+	if d.Memory == region.EEPROM {
+		d.Image = contents.ForEEPROM(d.Image, d.input.Machine)
 		return nil
 	}
-	// What the artifact ignores or preserves stays with it, so that its rule still holds.
+	takesEEPROM := func(other *draft) bool { return other.path == d.path && other.Memory == region.EEPROM }
+	taken := contents.EEPROM.Size() > 0 && slices.ContainsFunc(all, takesEEPROM)
+	if contents.Flash.Size() == d.Image.Size() || !taken && d.input.Machine != avrspace.Machine && !d.isAVR() {
+		return nil
+	}
+	// What the artifact ignores or preserves stays with it, so that its rule still
+	// holds. So does stray data, for flashing to refuse.
 	claimed := d.Layout.Ignored().Union(d.Layout.Preserved())
-	for _, r := range region.NewSet(avrEEPROM, avrConfig).Subtract(claimed) {
+	contents.Exempt(claimed)
+	for _, r := range region.NewSet(avrspace.BesideFlash()).Subtract(claimed) {
 		d.Image.Remove(r)
 	}
-	for _, r := range claimed {
-		config.Remove(r)
-	}
-	for _, r := range claimed.Intersect(region.Set{avrEEPROM}) {
-		eeprom.Remove(region.Span(r.Start-avrEEPROM.Start, r.Len()))
-	}
-	if config.Size() > 0 {
+	if config := contents.Config(); config.Size() > 0 {
 		s.notes = append(s.notes, fmt.Sprintf("%s: fuses, lock bits and signature (%s) are left out, since no bootloader writes them", d.path, config.Ranges()))
 	}
-	if taken || eeprom.Size() == 0 {
+	if taken || contents.EEPROM.Size() == 0 {
 		return nil
 	}
-	return s.addEEPROM(d, eeprom)
+	return s.addEEPROM(d, contents.EEPROM)
 }
 
 func (s *stamping) addEEPROM(beside *draft, data *hex.Image) *draft {
@@ -76,15 +63,19 @@ func (s *stamping) addEEPROM(beside *draft, data *hex.Image) *draft {
 // countFromEEPROM turns the toolchain's addresses in an EEPROM artifact's layout into offsets.
 func countFromEEPROM(d *draft) {
 	for i := range d.Layout.Regions {
-		if r := &d.Layout.Regions[i]; avrEEPROM.Covers(r.Range) {
-			r.Range = region.Span(r.Start-avrEEPROM.Start, r.Len())
+		r := &d.Layout.Regions[i]
+		if offsets, inside := avrspace.EEPROMOffsets(r.Range); inside {
+			r.Range = offsets
 			setRange(d.node.Get("regions").Get(r.Name), r.Range)
 		}
 	}
 	for _, validation := range d.Layout.Validations {
-		if address := validation.Address; address != nil && avrEEPROM.Contains(*address) {
-			*address -= avrEEPROM.Start
-			d.node.Get("validation").Get(validation.Name).Set("address", jsondoc.NewNumber(*address))
+		if validation.Address == nil {
+			continue
+		}
+		if offset, inside := avrspace.EEPROMOffset(*validation.Address); inside {
+			*validation.Address = offset
+			d.node.Get("validation").Get(validation.Name).Set("address", jsondoc.NewNumber(offset))
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/avrspace"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
@@ -150,7 +151,7 @@ func (d *draft) link(kind, name string, ignored bool) (found region.Range, err e
 	default:
 		found, err = d.input.Section(name)
 	}
-	if err == nil && (!ignored || d.Memory == region.EEPROM) && d.input.Machine == "avr" && avrEEPROM.Contains(found.Start) != (d.Memory == region.EEPROM) {
+	if err == nil && (!ignored || d.Memory == region.EEPROM) && d.input.Machine == avrspace.Machine && avrspace.InEEPROM(found.Start) != (d.Memory == region.EEPROM) {
 		err = problem.BadInput("wrong-memory", "%s %q is not in %s, the memory of this artifact", kind, name, d.Memory).
 			WithHint(`move the region to an artifact with the right "memory"`)
 	}

@@ -1,15 +1,11 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
-	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 func unitFlag() cli.Flag {
@@ -40,12 +36,8 @@ func prepareJob(ctx context.Context, call *cli.Call, operands []*operand.Operand
 	if err != nil {
 		return nil, nil, err
 	}
-	known := prepared.UnitNames()
-	for _, name := range slices.Sorted(maps.Keys(values)) {
-		if !slices.Contains(known, name) {
-			return nil, nil, cli.UsageError("no field uses ${unit.%s}", name).
-				WithHint("%s", cmp.Or(suggest.Hint(name, known), "this firmware has no per-unit fields; leave out --unit"))
-		}
+	if err := prepared.CheckUnitNames(values); err != nil {
+		return nil, nil, err
 	}
 	return prepared, values, prepared.CheckUnit(values)
 }

@@ -2,13 +2,14 @@ package convert
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
+	"github.com/fwpkg/fwpkg/cmd/internal/unitname"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/avrspace"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
@@ -99,18 +100,19 @@ func (o *Output) imageOf(loaded *operand.Operand, options Options) *hex.Image {
 	if file.Unplaced && file.Format == hex.DFU && o.Write.Format.HasAddresses() && options.Offset == 0 {
 		o.warnf("%s does not say where its data goes, so it is put at 0; place it with %[1]s@ADDRESS", loaded.Name)
 	}
-	flash, eeprom, config := hex.SplitAVR(file.Image)
-	isAVR := file.Machine == "avr"
+	contents := avrspace.Sort(hex.SplitAVR(file.Image))
+	isAVR := file.Machine == avrspace.Machine
 	switch {
-	case options.Memory == region.EEPROM && (isAVR || eeprom.Size() > 0):
-		return eeprom
+	case options.Memory == region.EEPROM:
+		return contents.ForEEPROM(file.Image, file.Machine)
 	case options.Memory == region.Flash && isAVR:
-		if config.Size() > 0 {
-			o.notef("%s: the fuses and lock bits at %v are left out", loaded.Name, config.Ranges())
+		if contents.Unwritable.Size() > 0 {
+			o.notef("%s: the fuses and lock bits at %v are left out", loaded.Name, contents.Unwritable.Ranges())
 		}
-		return flash
-	case isAVR && flash.Size() < file.Image.Size() && len(options.Keep) == 0:
-		o.warnf("%s has EEPROM or fuse data, which stays at the linker's addresses from 0x810000; --memory picks flash or eeprom", loaded.Name)
+		return contents.Flash
+	case isAVR && contents.Flash.Size() < file.Image.Size() && len(options.Keep) == 0:
+		o.warnf("%s has EEPROM or fuse data, which stays at the linker's addresses from %#x; --memory picks flash or eeprom",
+			loaded.Name, avrspace.BesideFlash().Start)
 	}
 	return file.Image
 }
@@ -121,11 +123,9 @@ func (o *Output) fillUnit(parts []deploy.Part, values map[string]string) error {
 	for _, part := range parts {
 		names = append(names, part.Layout.UnitNames()...)
 	}
-	for _, name := range slices.Sorted(maps.Keys(values)) {
-		if !slices.Contains(names, name) {
-			return problem.BadInput("usage", "no field in this file uses ${unit.%s}", name).
-				WithHint("%s", cmp.Or(suggest.Hint(name, names), "leave out --unit"))
-		}
+	refusal := unitname.Refusal{Code: "usage", NoField: "no field in this file", IfNoneUsed: "leave out --unit"}
+	if err := refusal.FirstUnused(values, names); err != nil {
+		return err
 	}
 	for i, part := range parts {
 		open := part.Layout.UnitNames()

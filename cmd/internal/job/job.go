@@ -9,6 +9,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
+	"github.com/fwpkg/fwpkg/cmd/internal/unitname"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -185,6 +186,12 @@ func (j *Job) UnitNames() []string {
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
+}
+
+// CheckUnitNames refuses a value that no field uses.
+func (j *Job) CheckUnitNames(values map[string]string) error {
+	refusal := unitname.Refusal{Code: "usage", NoField: "no field", IfNoneUsed: "this firmware has no per-unit fields; leave out --unit"}
+	return refusal.FirstUnused(values, j.UnitNames())
 }
 
 // CheckUnit reports, without a chip, whether the values fit their fields.

@@ -15,7 +15,7 @@ import (
 )
 
 // routeAVR gives an AVR's EEPROM data its meaning, now that the board is known:
-// what lies at 0x810000, and a bare .eep file unless the memory was named.
+// what was linked for it, and a bare .eep file unless the memory was named.
 func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
 	if !target.Board.IsAVR() {
 		return nil
@@ -26,36 +26,29 @@ func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
 			p.Memory = region.EEPROM
 			j.Notes = append(j.Notes, p.Owner+" goes into the EEPROM")
 		}
-		program, eeprom, fuses := hex.SplitAVR(p.Image)
-		if unwanted := fuses.Ranges().Subtract(p.Layout.Ignored()); unwanted.Bounds().End > avrspace.End {
+		contents := avrspace.Sort(hex.SplitAVR(p.Image))
+		contents.Exempt(p.Layout.Ignored())
+		if unwanted := contents.Unwritable.Ranges(); contents.HasStrayData() {
 			return problem.Refused("outside-memory", "%s has data at %s, far outside the flash of the %s", p.Owner, unwanted.Bounds(), target.Board.Name).
 				WithHint("check --board; an AVR's program starts at 0, so a raw binary is placed with FILE@0")
 		} else if len(unwanted) > 0 {
 			return problem.Refused("outside-memory", "%s sets fuses or lock bits (%s), which no bootloader can write", p.Owner, unwanted).
-				WithHint(`mark them "ignore" in a source, or cut them off with 'fwpkg compose --range 0..0x820000'`)
+				WithHint(`mark them "ignore" in a source, or cut them off with 'fwpkg compose --range 0..%#x'`, avrspace.EEPROM().End)
 		}
-		for _, ignored := range p.Layout.Ignored() {
-			if shifted := ignored.Intersect(avrEEPROM); !shifted.Empty() {
-				eeprom.Remove(region.Span(shifted.Start-avrEEPROM.Start, shifted.Len()))
-			}
-		}
-		if eeprom.Size() > 0 {
+		if contents.EEPROM.Size() > 0 {
 			split := p
-			split.Memory, split.Image, split.Layout = region.EEPROM, eeprom, trace.Layout{}
+			split.Memory, split.Image, split.Layout = region.EEPROM, contents.EEPROM, trace.Layout{}
 			routed = append(routed, split)
 			if p.Memory == region.EEPROM {
 				continue // the program beside it was not asked for
 			}
-			p.Image = program
+			p.Image = contents.Flash
 		}
 		routed = append(routed, p)
 	}
 	target.parts = routed
 	return nil
 }
-
-// avrEEPROM is where the AVR toolchain links EEPROM data.
-var avrEEPROM = region.Range{Start: avrspace.EEPROM, End: avrspace.Config}
 
 // placeOn settles what a bare DFU file leaves to the device: whether it is meant
 // for this one, and where a file without addresses goes.

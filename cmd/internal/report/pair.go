@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/avrspace"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -104,7 +105,7 @@ func pairWithFile(spaces []space, file *hex.File, only Place) (pairs []pair, ski
 		return nil, nil, noSuchPlace(places)
 	}
 	images := map[Place]*hex.Image{chosen: placedLike(file, spaceAt(spaces, chosen).image).Image}
-	if file.Machine == "avr" {
+	if file.Machine == avrspace.Machine {
 		images = avrImages(spaceAt(spaces, Place{chosen.Target, region.Flash}).withoutIgnored(file.Image), chosen, only)
 	}
 	for _, memory := range []region.Memory{region.Flash, region.EEPROM} {
@@ -128,9 +129,9 @@ func (s space) withoutIgnored(image *hex.Image) *hex.Image {
 
 // avrImages shares out an AVR program, whose ELF file holds EEPROM data too.
 func avrImages(image *hex.Image, chosen, only Place) map[Place]*hex.Image {
-	flash, eeprom, _ := hex.SplitAVR(image)
+	contents := avrspace.Sort(hex.SplitAVR(image))
 	images := map[Place]*hex.Image{}
-	for memory, content := range map[region.Memory]*hex.Image{region.Flash: flash, region.EEPROM: eeprom} {
+	for memory, content := range map[region.Memory]*hex.Image{region.Flash: contents.Flash, region.EEPROM: contents.EEPROM} {
 		if place := (Place{chosen.Target, memory}); place == chosen || content.Size() > 0 && place.matches(only) {
 			images[place] = content
 		}

@@ -18,6 +18,7 @@ import (
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/atomicfile"
+	"github.com/fwpkg/fwpkg/internal/avrspace"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
@@ -197,8 +198,8 @@ func (d *drafting) artifact(folder string) (a artifact, err error) {
 // placed gives the data that the artifact will hold, at its addresses.
 func (d *drafting) placed() (*hex.Image, error) {
 	image := d.Firmware.Image.Clone()
-	if d.Firmware.Machine == "avr" || d.board != nil && d.board.IsAVR() {
-		image, _, _ = hex.SplitAVR(image) // stamping finds the EEPROM data by itself
+	if d.Firmware.Machine == avrspace.Machine || d.board != nil && d.board.IsAVR() {
+		image = avrspace.Sort(hex.SplitAVR(image)).Flash // stamping finds the EEPROM data by itself
 	}
 	if !d.Firmware.Unplaced {
 		return image, nil

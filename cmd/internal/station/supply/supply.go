@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/cmd/internal/unitname"
 	"github.com/fwpkg/fwpkg/internal/problem"
-	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 // CodeExhausted is the problem code of a counter or a file that has nothing left.
@@ -171,17 +171,11 @@ func twoSources(name, one, other string) error {
 // checkNames refuses a setting that would silently do nothing. A misspelt
 // secret would be recorded, and an unused counter would ship blank units.
 func (s *Supply) checkNames(settings Settings) error {
-	var problems []error
-	used := s.product.UnitNames()
-	for _, name := range slices.Concat(slices.Sorted(maps.Keys(settings.Patterns)), settings.Shared) {
-		if !slices.Contains(used, name) {
-			hint := suggest.Hint(name, used)
-			if hint == "" {
-				hint = "add a traceability field with that value to the package, or leave the setting out"
-			}
-			problems = append(problems, problem.BadInput("unused-unit-value", "no field of the package uses ${unit.%s}", name).WithHint("%s", hint))
-		}
+	refusal := unitname.Refusal{
+		Code: "unused-unit-value", NoField: "no field of the package",
+		IfNoneUsed: "add a traceability field with that value to the package, or leave the setting out",
 	}
+	problems := refusal.Unused(slices.Concat(slices.Sorted(maps.Keys(settings.Patterns)), settings.Shared), s.product.UnitNames())
 	for _, name := range settings.Secret {
 		if !slices.ContainsFunc(s.tables, func(t *table) bool { return slices.Contains(t.headings, heading(name)) }) {
 			problems = append(problems, problem.BadInput("unknown-secret", "%q is marked secret, and no CSV file has such a column", name).

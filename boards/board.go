@@ -50,18 +50,3 @@ func (b *Board) Speaks(protocol Protocol) bool { return slices.Contains(b.Protoc
 
 // IsAVR reports whether the board has one of the Arduino bootloaders.
 func (b *Board) IsAVR() bool { return b.Speaks(STK500v1) || b.Speaks(STK500v2) || b.Speaks(AVR109) }
-
-// Protocol names a way of talking to a bootloader.
-type Protocol string
-
-// The protocols that a board can have.
-const (
-	STM32USART Protocol = "stm32"
-	USBDFU     Protocol = "dfu"
-	STK500v1   Protocol = "stk500v1"
-	STK500v2   Protocol = "stk500v2"
-	AVR109     Protocol = "avr109"
-)
-
-// Serial reports whether the protocol runs over a serial port.
-func (p Protocol) Serial() bool { return p != USBDFU }

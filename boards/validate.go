@@ -1,10 +1,7 @@
 package boards
 
 import (
-	"slices"
-
 	"github.com/fwpkg/fwpkg/internal/problem"
-	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -42,23 +39,17 @@ func (b *Board) flaws() []flaw {
 	var found inspection
 	found.require(b.Name != "" && len(b.Name) <= longestName, "name", "a board's name has 1 to %d characters", longestName)
 	found.require(len(b.Protocols) > 0, "protocols", `a board needs "protocols", or a board that it "inherits" them from`)
-	known := []string{string(STM32USART), string(USBDFU), string(STK500v1), string(STK500v2), string(AVR109)}
 	for _, protocol := range b.Protocols {
-		if !slices.Contains(known, string(protocol)) {
-			found = append(found, flaw{"protocols", problem.BadInput("bad-board", "unknown protocol %q", protocol).
-				WithHint("%s", suggest.Hint(string(protocol), known))})
-		} else if protocol.Serial() {
-			found.require(b.Baud > 0, "baud", `the protocol %s needs a "baud"`, protocol)
-			found.require(b.Flash.Size > 0 || protocol == STM32USART && b.ChipID == 0, "flash", `the protocol %s needs the "size" of the flash`, protocol)
-			found.require(b.Flash.Size == 0 || len(b.Flash.Sectors) > 0, "flash", `the protocol %s needs the "sectors" of the flash`, protocol)
-		}
+		found.protocol(b, protocol)
 	}
 	found.memory("flash", b.Flash)
 	found.memory("eeprom", b.EEPROM)
 	found.require(b.Flash.Size == 0 || b.Flash.Range().Covers(b.Bootloader.Range()), "bootloader",
 		"the bootloader (%s) lies outside the flash (%s)", b.Bootloader.Range(), b.Flash.Range())
-	if b.Speaks(STM32USART) {
-		found.stm32(b)
+	for _, needs := range protocols {
+		if needs.check != nil && b.Speaks(needs.name) {
+			needs.check(&found, b)
+		}
 	}
 	return found
 }

@@ -1,118 +1,138 @@
 package connect
 
 import (
+	"fmt"
 	"path/filepath"
-	"regexp"
-	"runtime"
+	"slices"
 	"strings"
-	"sync"
 
 	"github.com/fwpkg/fwpkg/boards"
-	"github.com/fwpkg/fwpkg/flash/internal/usb"
+	"github.com/fwpkg/fwpkg/flash/internal/families"
+	"github.com/fwpkg/fwpkg/flash/internal/family"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-type portKind int
+// simulatorScheme is the one scheme that is no family's: every family has a simulator.
+const simulatorScheme = "sim"
 
-const (
-	anyPort portKind = iota
-	serialPort
-	usbPort
-	simulatedPort
-)
-
-// address is the text of a port, taken apart.
+// address is the text of a port, taken apart. The empty text has neither a
+// scheme nor a simulation.
 type address struct {
 	text string
-	kind portKind
-	// name is a serial port's.
-	name string
-	// usbPath or usbID, if either is set, narrows the choice of DFU devices.
-	usbPath string
-	usbID   boards.USBID
-	// alternate is the DFU alternate setting given as ",alt=".
-	alternate string
-
-	simulation     sim.Options
-	simulatedBoard string
+	// scheme and parsed are set for a real port.
+	scheme *family.Scheme
+	parsed family.Address
+	// simulation is set for a simulated port.
+	simulation *simulation
 }
 
-var windowsPort = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?i)^(?:\\\\\.\\)?(COM\d+):?$`) })
+type simulation struct {
+	sim.Options
+	// board is the chip to play, if that is not the one expected.
+	board string
+	// settings are for the family.
+	settings map[string]string
+}
 
-func parseAddress(text string) (address, error) {
-	a := address{text: text}
+func parseAddress(text string) (a address, err error) {
+	a.text = text
 	head, settings, _ := strings.Cut(text, ",")
-	scheme, rest, _ := strings.Cut(head, ":")
+	word, rest, _ := strings.Cut(head, ":")
 	switch {
 	case text == "":
-	case strings.EqualFold(scheme, "sim"):
-		a.kind, a.simulation.StateFile = simulatedPort, rest
-		a.readSettings(settings)
-	case strings.EqualFold(scheme, "usb"):
-		a.kind = usbPort
-		if usb.ValidPath(rest) {
-			a.usbPath = rest
-		}
-		a.alternate, _ = strings.CutPrefix(settings, "alt=")
-		if head != text && (a.alternate == settings || a.alternate == "") || rest != a.usbPath && a.usbID.UnmarshalText([]byte(rest)) != nil {
-			return a, problem.BadInput("bad-port", "%q is not a USB port", text).
-				WithHint("write usb, a physical path such as usb:1-2.3, or an identity such as usb:0483:df11; ,alt=NUMBER may follow")
-		}
+	case strings.EqualFold(word, simulatorScheme):
+		a.simulation = parseSimulation(rest, settings)
 	default:
-		a.kind, a.name = serialPort, serialName(text, runtime.GOOS)
+		a.scheme = families.SchemeNamed(word)
+		a.parsed, err = a.scheme.Parse(text)
 	}
-	return a, nil
+	return a, err
 }
 
-func (a *address) readSettings(settings string) {
+func parseSimulation(stateFile, settings string) *simulation {
+	s := &simulation{Options: sim.Options{StateFile: stateFile}, settings: map[string]string{}}
 	for setting := range strings.SplitSeq(settings, ",") {
 		switch key, value, _ := strings.Cut(setting, "="); {
 		case setting == "":
 		case setting == "paced":
-			a.simulation.Paced = true
+			s.Paced = true
 		case key == "chip":
-			a.simulatedBoard = value
-		case key == "alt":
-			a.alternate = value
+			s.board = value
 		case key == "protocol":
-			a.simulation.Protocol = boards.Protocol(value)
+			s.Protocol = boards.Protocol(value)
+		case slices.ContainsFunc(families.PortKinds(), func(kind *family.PortKind) bool { return slices.Contains(kind.Settings, key) }):
+			s.settings[key] = value
 		default:
-			a.simulation.Faults = append(a.simulation.Faults, setting)
+			s.Faults = append(s.Faults, setting)
 		}
 	}
+	return s
 }
 
-// serialName gives Windows's spellings of one port (com3, COM3:, \\.\COM3) one form.
-func serialName(text, system string) string {
-	if system == "windows" {
-		if match := windowsPort().FindStringSubmatch(text); match != nil {
-			return strings.ToUpper(match[1])
-		}
-	}
-	return text
-}
-
-// canonical names the port in one way, so that two names of it compare equal.
-func (a address) canonical() string {
+// place names the port in one way, so that two names of it compare equal.
+func (a address) place() string {
 	switch {
-	case a.kind == simulatedPort && a.simulation.StateFile == "":
-		return "sim"
-	case a.kind == simulatedPort:
-		return "sim:" + filepath.Clean(a.simulation.StateFile)
-	case a.kind == serialPort && runtime.GOOS != "windows":
-		if target, err := filepath.EvalSymlinks(a.name); err == nil {
-			return target
+	case a.parsed != nil:
+		return a.parsed.Place()
+	case a.simulation == nil:
+		return ""
+	case a.simulation.StateFile == "":
+		return simulatorScheme
+	default:
+		return simulatorScheme + ":" + filepath.Clean(a.simulation.StateFile)
+	}
+}
+
+// selects reports whether a real address allows the listed port.
+func (a address) selects(port Port) bool {
+	return port.kind().Scheme == a.scheme && a.parsed.Selects(family.Port(port))
+}
+
+// protocolFor picks the first of the board's protocols that the port can carry.
+func (a address) protocolFor(board *boards.Board) (boards.Protocol, family.Row, error) {
+	for _, protocol := range board.Protocols {
+		if row, known := families.Of(protocol); known && a.carries(protocol, row) {
+			return protocol, row, nil
 		}
 	}
-	if a.kind == serialPort {
-		return a.name
+	var advice []string
+	for _, kind := range families.PortKinds() {
+		if kind.Advice != "" {
+			advice = append(advice, kind.Advice)
+		}
 	}
-	return a.text
+	return "", family.Row{}, problem.BadInput("wrong-port", "board %s cannot be flashed through %s: its bootloader speaks only %s",
+		board.Name, a.text, strings.ReplaceAll(strings.Trim(fmt.Sprint(board.Protocols), "[]"), " ", " and ")).
+		WithHint("%s and the others a serial port; 'fwpkg devices' lists what is plugged in", strings.Join(advice, ", "))
+}
+
+func (a address) carries(protocol boards.Protocol, row family.Row) bool {
+	if a.scheme != nil {
+		return slices.ContainsFunc(row.Ports, func(kind *family.PortKind) bool { return kind.Scheme == a.scheme })
+	}
+	return a.simulation == nil || a.simulation.Protocol == "" || a.simulation.Protocol == protocol
+}
+
+// Schemes lists the words that a port other than a serial one begins with, such as "sim" and "usb".
+func Schemes() []string {
+	names := []string{simulatorScheme}
+	for _, kind := range families.PortKinds() {
+		if name := kind.Scheme.Name; name != "" && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 // IsSimulated reports whether the port is the built-in simulator.
 func IsSimulated(port string) bool {
 	parsed, _ := parseAddress(port)
-	return parsed.kind == simulatedPort
+	return parsed.simulation != nil
+}
+
+// IsFreshSimulator reports a simulator without a state file, which is a new chip each time.
+func IsFreshSimulator(port string) bool {
+	parsed, _ := parseAddress(port)
+	return parsed.simulation != nil && parsed.simulation.StateFile == ""
 }

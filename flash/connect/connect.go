@@ -16,13 +16,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/flash/internal/family"
+	"github.com/fwpkg/fwpkg/flash/internal/host"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/internal/simchip"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -53,22 +53,13 @@ func (c *Connection) Close() error {
 	return err
 }
 
-// endpoint is all that a protocol needs to make its Device.
+// endpoint is a port and a board that suit each other.
 type endpoint struct {
 	address
 	// board has the options applied.
 	board    *boards.Board
 	protocol boards.Protocol
-	// chip is set for a simulated port.
-	chip *sim.Chip
-}
-
-// openSerial opens the real or simulated port. It may be called again after closing.
-func (e endpoint) openSerial(mode serial.Mode) (serial.Port, error) {
-	if e.chip != nil {
-		return e.chip.Host().OpenSerial(mode)
-	}
-	return serial.Open(e.name, mode)
+	row      family.Row
 }
 
 // Open claims a port and returns its driver; nothing is said to the chip before
@@ -78,33 +69,29 @@ func Open(ctx context.Context, port string, board *boards.Board, options Options
 	if err != nil {
 		return nil, err
 	}
-	if e.kind == anyPort {
+	if port == "" {
 		if port, err = Choose(ctx, board); err != nil {
 			return nil, err
 		}
 		return Open(ctx, port, board, options)
 	}
-	if e.kind == simulatedPort {
-		if e.chip, err = e.simulate(); err != nil {
+	target := family.Endpoint{Host: host.System(), Board: e.board, Protocol: e.protocol, Address: e.parsed}
+	var chip *sim.Chip
+	if e.simulation != nil {
+		if chip, err = e.simulate(); err != nil {
 			return nil, err
 		}
+		computer := chip.Host().(simchip.Computer)
+		target.Host, target.Simulation = computer, &family.Simulation{Computer: computer, Settings: e.simulation.settings}
 	}
-	connection := &Connection{Port: e.canonical(), Sim: e.chip}
-	switch e.protocol {
-	case boards.STM32USART:
-		connection.Device, err = openSTM32(e)
-	case boards.USBDFU:
-		connection.Device, connection.Port, err = openDFU(ctx, e)
-	default:
-		connection.Device, err = openAVR(ctx, e)
-	}
+	opened, err := e.row.Open(ctx, target)
 	if err != nil {
-		if e.chip != nil {
-			_ = e.chip.Close()
+		if chip != nil {
+			_ = chip.Close()
 		}
 		return nil, err
 	}
-	return connection, nil
+	return &Connection{Device: opened.Device, Port: cmp.Or(opened.Place, e.place()), Sim: chip}, nil
 }
 
 // Check reports what Open would find wrong with its arguments, without looking
@@ -130,41 +117,22 @@ func newEndpoint(port string, board *boards.Board, options Options) (endpoint, e
 	if _, err := serial.ParseWiring(adjusted.Reset); err != nil {
 		return endpoint{}, err
 	}
-	protocol, err := parsed.protocolFor(board)
+	protocol, row, err := parsed.protocolFor(board)
 	if err != nil {
 		return endpoint{}, err
 	}
-	if protocol.Serial() && (adjusted.Baud < slowestBaud || adjusted.Baud > fastestBaud) {
+	if row.Takes(family.Serial) && (adjusted.Baud < slowestBaud || adjusted.Baud > fastestBaud) {
 		return endpoint{}, problem.BadInput("bad-baud", "%d is not a usable baud rate", adjusted.Baud).
 			WithHint("give one from %d to %d, such as 115200", slowestBaud, fastestBaud)
 	}
-	return endpoint{address: parsed, board: &adjusted, protocol: protocol}, nil
-}
-
-// protocolFor picks the first of the board's protocols that the port can carry.
-func (a address) protocolFor(board *boards.Board) (boards.Protocol, error) {
-	index := slices.IndexFunc(board.Protocols, func(protocol boards.Protocol) bool {
-		switch a.kind {
-		case serialPort:
-			return protocol.Serial()
-		case usbPort:
-			return protocol == boards.USBDFU
-		default:
-			return a.simulation.Protocol == "" || protocol == a.simulation.Protocol
-		}
-	})
-	if index < 0 {
-		return "", problem.BadInput("wrong-port", "board %s cannot be flashed through %s: its bootloader speaks only %s",
-			board.Name, a.text, strings.ReplaceAll(strings.Trim(fmt.Sprint(board.Protocols), "[]"), " ", " and ")).WithHint("DFU takes --port usb and the others a serial port; 'fwpkg devices' lists both")
-	}
-	return board.Protocols[index], nil
+	return endpoint{address: parsed, board: &adjusted, protocol: protocol, row: row}, nil
 }
 
 func (e endpoint) simulate() (*sim.Chip, error) {
-	played, options := e.board, e.simulation
-	if e.simulatedBoard != "" {
+	played, options := e.board, e.simulation.Options
+	if e.simulation.board != "" {
 		var err error
-		if played, err = boards.Load(e.simulatedBoard); err != nil {
+		if played, err = boards.Load(e.simulation.board); err != nil {
 			return nil, err
 		}
 		played.Reset = e.board.Reset

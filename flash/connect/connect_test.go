@@ -12,6 +12,10 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/host"
+	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/testenv"
 )
@@ -56,15 +60,6 @@ func TestCheck(t *testing.T) {
 	} {
 		if err := Check(test.port, builtInBoard(t, test.board), test.options); !problem.Is(err, test.code) {
 			t.Errorf("%+v: got %v", test, err)
-		}
-	}
-}
-
-func TestWindowsPortNames(t *testing.T) {
-	t.Parallel()
-	for _, name := range []string{"COM12", "com12", "COM12:", `\\.\COM12`} {
-		if got := serialName(name, "windows"); got != "COM12" || serialName(name, "linux") != name {
-			t.Errorf("%s became %s", name, got)
 		}
 	}
 }
@@ -123,4 +118,33 @@ func TestWait(t *testing.T) {
 			t.Errorf("got %q, %v", port, err)
 		}
 	})
+}
+
+// webcamHost has no serial port, and on its bus one device that offers DFU while it runs.
+type webcamHost struct{ host.Host }
+
+func (webcamHost) List() ([]serial.Info, error) { return nil, nil }
+func (webcamHost) USB() usb.Bus                 { return webcamBus{} }
+
+type webcamBus struct{ usb.Bus }
+
+func (webcamBus) List() ([]usb.Info, error) {
+	return []usb.Info{{Path: "1-5", ID: usb.ID{Vendor: 0x04F2, Product: 0xB6DD}, Interfaces: []usb.Interface{
+		{Class: 0x0E}, {Number: 1, Class: dfuspec.Class, SubClass: dfuspec.SubClass, Protocol: dfuspec.ProtocolRunTime},
+	}}}, nil
+}
+
+func TestRunningProgramIsNeverChosenUnasked(t *testing.T) {
+	ports, _ := list(webcamHost{})
+	anyDevice, err := boards.Find("dfu")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if chosen, err := choose(ports, anyDevice); !problem.Is(err, "no-port") {
+		t.Errorf("chose %q, %v", chosen, err)
+	}
+	anyDevice.USB = []boards.USBID{{Vendor: 0x04F2, Product: 0xB6DD}}
+	if chosen, err := choose(ports, anyDevice); chosen != "usb:1-5" {
+		t.Errorf("a board that lists the ID chose %q, %v", chosen, err)
+	}
 }

@@ -18,8 +18,8 @@ func GuessBoard(ctx context.Context, port string) *boards.Board {
 		return nil
 	}
 	var name string
-	if parsed.kind == simulatedPort {
-		name = cmp.Or(sim.BoardIn(parsed.simulation.StateFile), parsed.simulatedBoard)
+	if parsed.simulation != nil {
+		name = cmp.Or(sim.BoardIn(parsed.simulation.StateFile), parsed.simulation.board)
 	} else {
 		ports, _ := List(ctx) // what cannot be listed gives no guess
 		name = parsed.likelyBoard(ports)
@@ -32,10 +32,7 @@ func GuessBoard(ctx context.Context, port string) *boards.Board {
 func (a address) likelyBoard(ports []Port) string {
 	var likely []string
 	for _, port := range ports {
-		switch {
-		case a.kind == anyPort && !port.RunTime,
-			a.kind == usbPort && port.DFU && a.selects(port),
-			a.kind == serialPort && port.Name == a.canonical():
+		if a.text == "" && !port.RunTime || a.selects(port) {
 			likely = append(likely, port.LikelyBoards()...)
 		}
 	}

@@ -3,18 +3,18 @@ package connect
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/internal/families"
+	"github.com/fwpkg/fwpkg/flash/internal/family"
+	"github.com/fwpkg/fwpkg/flash/internal/host"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
-	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-// Port is a serial port or a DFU device that is plugged in.
+// Port is a serial port or a device that is plugged in.
 type Port struct {
 	// Name is what Open takes: "/dev/ttyUSB0", "COM3" or "usb:1-2.3".
 	Name string `json:"port"`
@@ -29,20 +29,26 @@ type Port struct {
 	Path         string `json:"path,omitempty"`
 	Product      string `json:"product,omitempty"`
 	SerialNumber string `json:"serial_number,omitempty"`
+	// Kind says what the port is, such as "serial" or "dfu".
+	Kind string `json:"-"`
 }
+
+func (p Port) kind() *family.PortKind { return families.KindOf(family.Port(p)) }
+
+func (p Port) isSerial() bool { return p.kind() == family.Serial }
 
 func (p Port) onUSB() bool { return p.USB != boards.USBID{} }
 
 // carries reports whether any of the board's protocols runs over the port.
 func (p Port) carries(board *boards.Board) bool {
-	return slices.ContainsFunc(board.Protocols, func(protocol boards.Protocol) bool { return protocol.Serial() != p.DFU })
+	return families.Any(board, func(row family.Row) bool { return row.Takes(p.kind()) })
 }
 
 // isAdapter reports a USB-to-serial chip that is sold on its own, so that its
 // identity says little of what is behind it.
 func (p Port) isAdapter() bool {
 	const ftdi, prolific, siliconLabs, wch = 0x0403, 0x067B, 0x10C4, 0x1A86
-	return !p.DFU && slices.Contains([]uint16{ftdi, prolific, siliconLabs, wch}, p.USB.Vendor)
+	return p.isSerial() && slices.Contains([]uint16{ftdi, prolific, siliconLabs, wch}, p.USB.Vendor)
 }
 
 // isKnownTo reports whether the board lists the port's USB identity.
@@ -56,40 +62,40 @@ func (p Port) LikelyBoards() []string {
 	var names []string
 	for _, board := range boards.All() {
 		if p.isKnownTo(board) {
-			if board.ChipID == 0 && board.Speaks(boards.STM32USART) {
+			if board.ChipID == 0 && families.Any(board, func(row family.Row) bool { return row.AsksChip }) {
 				return []string{board.Name}
 			}
 			names = append(names, board.Name)
 		}
 	}
-	if len(names) == 0 && p.DFU && !p.RunTime {
-		return []string{"dfu"}
+	if anyBoard := p.kind().AnyBoard; len(names) == 0 && anyBoard != "" && !p.RunTime {
+		return []string{anyBoard}
 	}
 	return names
 }
 
-func (p Port) describe() string {
-	return strings.TrimSpace(fmt.Sprintf("%s (%s %s", p.Name, p.USB, p.Product)) + ")"
-}
+// List returns the serial ports and then the other devices, without disturbing
+// any. If one kind cannot be listed, the rest are returned beside the error.
+func List(_ context.Context) ([]Port, error) { return list(host.System()) }
 
-// List returns the serial ports and then the DFU devices, without disturbing
-// any. If one kind cannot be listed, the other is returned beside the error.
-func List(_ context.Context) ([]Port, error) {
-	ports, serialErr := listSerial()
-	devices, usbErr := dfuPorts(usb.System(), true)
-	return append(ports, devices...), errors.Join(serialErr, usbErr)
-}
-
-func listSerial() ([]Port, error) {
-	found, err := serial.List()
-	if err != nil {
-		return nil, problem.Failed("cannot-list-ports", "cannot list the serial ports: %w", err)
+func list(computer host.Host) ([]Port, error) {
+	ports := []Port{}
+	var problems []error
+	for _, kind := range families.PortKinds() {
+		if kind.List == nil {
+			continue
+		}
+		found, err := kind.List(computer)
+		// Kinds that share a bus fail alike, which is said once.
+		if err != nil && !slices.ContainsFunc(problems, func(other error) bool { return other.Error() == err.Error() }) {
+			problems = append(problems, err)
+		}
+		for _, port := range found {
+			port.Kind = kind.Name
+			ports = append(ports, Port(port))
+		}
 	}
-	ports := make([]Port, len(found))
-	for i, info := range found {
-		ports[i] = Port{Name: info.Name, USB: info.USB, Path: info.Path, Product: info.Product, SerialNumber: info.SerialNumber}
-	}
-	return ports, nil
+	return ports, errors.Join(problems...)
 }
 
 // Choose returns the one port that matches the board. Several are an error that
@@ -104,15 +110,15 @@ func Choose(ctx context.Context, board *boards.Board) (string, error) {
 }
 
 func choose(ports []Port, board *boards.Board) (string, error) {
-	var known, possible []Port
+	var known, possible []family.Port
 	for _, port := range ports {
 		switch {
 		case port.isKnownTo(board) && !port.isAdapter():
-			known = append(known, port)
+			known = append(known, family.Port(port))
 		case !port.carries(board) || !port.onUSB() || port.RunTime:
-		case port.DFU && len(board.USB) == 0, port.isAdapter(), !port.DFU && len(port.LikelyBoards()) == 0:
+		case !port.isSerial() && len(board.USB) == 0, port.isAdapter(), port.isSerial() && len(port.LikelyBoards()) == 0:
 			// Any USB serial port can lead to a UART, unless it is known as another board.
-			possible = append(possible, port)
+			possible = append(possible, family.Port(port))
 		}
 	}
 	if len(known) == 0 {
@@ -125,35 +131,26 @@ func choose(ports []Port, board *boards.Board) (string, error) {
 	case 1:
 		return known[0].Name, nil
 	}
-	described := make([]string, len(known))
-	for i, port := range known {
-		described[i] = port.describe()
-	}
-	return "", problem.BadInput("several-ports", "%d ports could lead to board %s: %s", len(known), board.Name, strings.Join(described, ", ")).
+	return "", problem.BadInput("several-ports", "%d ports could lead to board %s: %s", len(known), board.Name, family.Describe(known...)).
 		WithHint("choose one, as in --port %s", known[0].Name)
 }
 
 // Present reports whether the port is there, without opening it. A serial
 // adapter is present whether or not a chip is behind it; a simulator always is.
-func Present(_ context.Context, port string) (bool, error) {
+func Present(ctx context.Context, port string) (bool, error) {
 	parsed, err := parseAddress(port)
-	switch {
-	case err != nil:
-		return false, err
-	case parsed.kind == usbPort:
-		devices, err := dfuPorts(usb.System(), false)
-		return slices.ContainsFunc(devices, parsed.selects), err
-	default:
-		return parsed.kind == simulatedPort || serial.Exists(parsed.name), nil
+	if err != nil || parsed.scheme == nil {
+		return parsed.simulation != nil, err
 	}
-}
-
-// selects reports whether a "usb" address allows the device.
-func (a address) selects(device Port) bool {
-	if a.usbPath == "" && a.usbID == (boards.USBID{}) {
-		return !device.RunTime
+	for _, kind := range families.PortKinds() {
+		if kind.Scheme != parsed.scheme {
+			continue
+		}
+		if present, err := kind.Present(ctx, host.System(), parsed.parsed); present || err != nil {
+			return present, err
+		}
 	}
-	return (a.usbPath == "" || a.usbPath == device.Path) && (a.usbID == boards.USBID{} || a.usbID == device.USB)
+	return false, nil
 }
 
 // waitPoll is short beside a person plugging in a cable, and a bootloader's window.

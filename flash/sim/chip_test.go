@@ -13,6 +13,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/internal/stm32/stm32sim"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -179,7 +180,7 @@ func TestOnlyAPacedChipTakesItsModelledTime(t *testing.T) {
 			r.expect("44BB 0000 0005 05", "79 79")
 			stats, took := r.Stats(), time.Since(began)
 			byteTime := 11 * time.Second / 115200
-			if stats.Wire != 11*byteTime || stats.Busy != stm32EraseTime(128<<10) || paced && took != stats.Elapsed || !paced && took != 0 {
+			if stats.Wire != 11*byteTime || stats.Busy != stm32sim.EraseTime(128<<10) || paced && took != stats.Elapsed || !paced && took != 0 {
 				t.Errorf("paced %v: took %v for %+v", paced, took, stats)
 			}
 		})

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"os"
-	"time"
 
 	"github.com/creack/pty"
 	"golang.org/x/term"
 
+	"github.com/fwpkg/fwpkg/flash/internal/simchip"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -16,7 +16,7 @@ import (
 // program that can open a serial port. It has no modem lines and no parity, so
 // the chip is put back into its bootloader for each new client.
 type Terminal struct {
-	chip   *Chip
+	chip   *simchip.Chip
 	master *os.File
 	// slave is held open so that the terminal outlives each client.
 	slave   *os.File
@@ -27,10 +27,10 @@ type Terminal struct {
 
 // Serve puts the chip on a new pseudo-terminal, until that is closed.
 func (c *Chip) Serve() (*Terminal, error) {
-	if err := c.needSerial(); err != nil {
+	if err := c.core.NeedSerial(); err != nil {
 		return nil, err
 	}
-	t := &Terminal{chip: c, done: make(chan struct{})}
+	t := &Terminal{chip: c.core, done: make(chan struct{})}
 	if err := t.open(); err != nil {
 		return nil, problem.Failed("no-pty", "cannot make a pseudo-terminal: %w", err).
 			WithHint("use --port sim, which needs none and works on Windows too")
@@ -81,31 +81,9 @@ func (t *Terminal) serve(ctx context.Context) {
 		if fresh = fresh || left; count == 0 {
 			continue
 		}
-		reply, connected := t.exchange(ctx, request[:count], fresh)
+		reply, connected := t.chip.Exchange(ctx, request[:count], fresh)
 		if fresh = false; !connected || t.clients.write(reply) != nil {
 			return
 		}
 	}
-}
-
-// exchange gives the chip a client's bytes, and returns its reply when that is due.
-func (t *Terminal) exchange(ctx context.Context, request []byte, newClient bool) (reply []byte, connected bool) {
-	c := t.chip
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.paced {
-		c.now = max(c.now, time.Since(c.epoch)) // a client's own delays count in full
-	}
-	line := c.serialLine()
-	if newClient {
-		c.plugIn()
-		line.time = max(line.time, c.now)
-		line.firmware.restart()
-	}
-	due := line.deliver(request, c.now)
-	for _, b := range line.output {
-		reply, due = append(reply, b.value), max(due, b.arrival)
-	}
-	line.output = line.output[:0]
-	return reply, c.waitUntil(ctx, due) == nil && c.link != linkUnplugged && c.state.err == nil
 }

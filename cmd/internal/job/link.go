@@ -121,7 +121,7 @@ func (j *Job) CheckPorts(access Access) error {
 	var problems []error
 	for _, target := range j.Targets {
 		port := access.Ports.For(target.Name)
-		if other, used := usedBy[port]; used && port != "" && !isFreshSimulator(port) {
+		if other, used := usedBy[port]; used && port != "" && !connect.IsFreshSimulator(port) {
 			return problem.BadInput("usage", "the targets %q and %q cannot both be on %s", other, target.Name, port).
 				WithHint("give each its own: --port %s=PORT --port %s=PORT", other, target.Name)
 		}
@@ -131,11 +131,6 @@ func (j *Job) CheckPorts(access Access) error {
 		}
 	}
 	return errors.Join(problems...)
-}
-
-// isFreshSimulator reports a simulator without a state file: a new chip each time.
-func isFreshSimulator(port string) bool {
-	return connect.IsSimulated(port) && (len(port) == len("sim") || port[len("sim")] == ',')
 }
 
 // blame names the target in an error, where the unit has several.

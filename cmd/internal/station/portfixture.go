@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/deploy"
@@ -18,14 +17,15 @@ import (
 type portFixture struct {
 	job *job.Job
 	run job.Run
-	// ports has one for each of the job's targets.
-	ports []string
+	// ports and sockets have one for each of the job's targets.
+	ports   []string
+	sockets []connect.Socket
 }
 
 func (f *portFixture) Ports() string {
 	places := make([]string, len(f.ports))
-	for i, port := range f.ports {
-		places[i], _, _ = strings.Cut(port, ",")
+	for i, socket := range f.sockets {
+		places[i] = socket.Name
 	}
 	return strings.Join(places, " + ")
 }
@@ -33,32 +33,15 @@ func (f *portFixture) Ports() string {
 func (f *portFixture) IsSimulated() bool { return slices.ContainsFunc(f.ports, connect.IsSimulated) }
 
 func (f *portFixture) IsEndless() bool {
-	return !slices.ContainsFunc(f.ports, func(port string) bool { return !isFreshSimulator(port) })
+	return !slices.ContainsFunc(f.ports, func(port string) bool { return !connect.IsFreshSimulator(port) })
 }
 
-// ComesWithUnit counts an Arduino's serial port too, which is on the board.
 func (f *portFixture) ComesWithUnit() bool {
-	for i, port := range f.ports {
-		if isUSB(port) || f.isArduino(i) {
-			return true
-		}
-	}
-	return f.IsEndless()
+	return f.IsEndless() || slices.ContainsFunc(f.sockets, func(socket connect.Socket) bool { return socket.ComesWithUnit })
 }
 
-func (f *portFixture) isArduino(target int) bool {
-	port := f.ports[target]
-	return !isUSB(port) && !connect.IsSimulated(port) && !f.job.Targets[target].Board.Speaks(boards.STM32USART)
-}
-
-// hidesWhenStarted is false for an Arduino, which has its port while its program runs.
 func (f *portFixture) hidesWhenStarted() bool {
-	for i := range f.ports {
-		if !f.isArduino(i) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(f.sockets, func(socket connect.Socket) bool { return socket.HidesWhenStarted })
 }
 
 // IsPresent says yes when it cannot look, so that the attempt shows the reason.

@@ -2,11 +2,11 @@ package station
 
 import (
 	"errors"
-	"path/filepath"
 	"regexp"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/flash/connect"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -49,45 +49,30 @@ func newPortFixture(settings []string, work *job.Job, run job.Run) (fixture *por
 	}
 	fixture = &portFixture{job: work, run: run}
 	for _, target := range work.Targets {
-		if run.Ports.For(target.Name) == "" {
+		port := run.Ports.For(target.Name)
+		if port == "" {
 			return nil, problem.BadInput("usage", "the target %q has no port", target.Name).WithHint("add --slot NAME=%s=PORT", target.Name)
 		}
-		fixture.ports = append(fixture.ports, run.Ports.For(target.Name))
+		socket, err := connect.SocketOf(port, target.Board)
+		if err != nil {
+			return nil, err
+		}
+		fixture.ports, fixture.sockets = append(fixture.ports, port), append(fixture.sockets, socket)
 	}
 	return fixture, nil
 }
 
 // claimPorts makes sure that no unit can be reached from two slots.
 func (f *portFixture) claimPorts(slot string, owners map[string]string, hasCompany bool) error {
-	for _, port := range f.ports {
-		place, _, _ := strings.Cut(port, ",")
-		if isUSB(port) && !strings.Contains(place, "-") && hasCompany {
-			return problem.BadInput("usage", "%s could be a device in any socket, as DFU devices look alike", port).
-				WithHint("name the socket by its physical path, such as usb:1-2.3; 'fwpkg devices' lists them")
+	for i, socket := range f.sockets {
+		port, place := f.ports[i], strings.ToLower(socket.Place)
+		if socket.Ambiguity != nil && hasCompany {
+			return socket.Ambiguity
 		}
-		if resolved, err := filepath.EvalSymlinks(place); err == nil {
-			place = resolved
-		}
-		if other, isTaken := owners[strings.ToLower(place)]; isTaken && !isFreshSimulator(port) {
+		if other, isTaken := owners[place]; isTaken && !connect.IsFreshSimulator(port) {
 			return problem.BadInput("usage", "%s belongs to slot %s already", port, other).WithHint("give each slot a port of its own")
 		}
-		owners[strings.ToLower(place)] = slot
+		owners[place] = slot
 	}
 	return nil
-}
-
-func schemeOf(port string) (scheme, rest string) {
-	place, _, _ := strings.Cut(port, ",")
-	scheme, rest, _ = strings.Cut(place, ":")
-	return strings.ToLower(scheme), rest
-}
-
-func isUSB(port string) bool {
-	scheme, _ := schemeOf(port)
-	return scheme == "usb"
-}
-
-func isFreshSimulator(port string) bool {
-	scheme, stateFile := schemeOf(port)
-	return scheme == "sim" && stateFile == ""
 }

@@ -13,7 +13,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"

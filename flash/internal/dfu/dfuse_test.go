@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/region"
 )

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/region"
 )

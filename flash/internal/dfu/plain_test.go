@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/region"
 )

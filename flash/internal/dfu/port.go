@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fwpkg/fwpkg/flash/internal/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )

@@ -30,7 +30,7 @@ type device struct {
 }
 
 // New returns the driver for a board on a port that is set to 8E1. The driver
-// owns the port. Package connect opens one and calls this.
+// owns the port.
 func New(port serial.Port, board *boards.Board) flash.Device {
 	return &device{link: link{port: port, byteTime: serial.Mode{Baud: max(board.Baud, 1), EvenParity: true}.ByteTime()}, board: board, part: board}
 }

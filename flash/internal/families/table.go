@@ -1,0 +1,42 @@
+// Package families is the one table of device families. Outside it, the board
+// data and a family's own folder, no code chooses by protocol.
+package families
+
+import (
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/internal/avr"
+	"github.com/fwpkg/fwpkg/flash/internal/avr/avrsim"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu"
+	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfusim"
+	"github.com/fwpkg/fwpkg/flash/internal/family"
+	"github.com/fwpkg/fwpkg/flash/internal/simchip"
+	"github.com/fwpkg/fwpkg/flash/internal/stm32"
+	"github.com/fwpkg/fwpkg/flash/internal/stm32/stm32sim"
+)
+
+type simulators = map[boards.Protocol]simchip.Model
+
+// Ports are listed in the order of the rows.
+var table = []family.Row{
+	{
+		Protocols: simulators{boards.STM32USART: stm32sim.Model()},
+		Ports:     []*family.PortKind{family.Serial},
+		Open:      stm32.Connect,
+		AsksChip:  true,
+		// The serial adapter is the fixture's, and only the ROM answers on it.
+		Arrival: family.Arrival{HidesWhenStarted: true},
+	},
+	{
+		Protocols: simulators{boards.USBDFU: dfusim.Model()},
+		Ports:     []*family.PortKind{dfu.Ports},
+		Open:      dfu.Connect,
+		Arrival:   family.Arrival{ComesWithUnit: true, HidesWhenStarted: true},
+	},
+	{
+		Protocols: simulators{boards.STK500v1: avrsim.STK500v1(), boards.STK500v2: avrsim.STK500v2(), boards.AVR109: avrsim.Caterina()},
+		Ports:     []*family.PortKind{family.Serial},
+		Open:      avr.Connect,
+		// An Arduino has its port on the board, and keeps it while its program runs.
+		Arrival: family.Arrival{ComesWithUnit: true},
+	},
+}

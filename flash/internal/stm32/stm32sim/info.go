@@ -1,0 +1,29 @@
+package stm32sim
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+
+	"github.com/fwpkg/fwpkg/flash/internal/simchip"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// Info returns part of the system memory: the size register and the unique
+// ID where the board has them, and zeros around them.
+func Info(c *simchip.Chip, span region.Range) []byte {
+	info := make([]byte, span.Len())
+	place := func(address uint64, value []byte) {
+		for i, b := range value {
+			if at := address + uint64(i); span.Contains(at) {
+				info[at-span.Start] = b
+			}
+		}
+	}
+	place(uint64(c.Board.STM32.SizeRegister), binary.LittleEndian.AppendUint16(nil, uint16(c.Board.Flash.Size>>10)))
+	id := make([]byte, simchip.UniqueIDSize)
+	_, _ = hex.Decode(id, []byte(c.UniqueID())) // an ID that was edited badly ends in zeros
+	for i, address := range c.Board.STM32.UniqueID {
+		place(uint64(address), id[4*i:][:4])
+	}
+	return info
+}

@@ -52,12 +52,9 @@ func (l deviceList) Render(out *cli.Printer) {
 	}
 	rows := [][]string{{"PORT", "KIND", "USB", "PATH", "LIKELY BOARD", "PRODUCT", "SERIAL NUMBER"}}
 	for _, device := range l.Devices {
-		kind, id := "serial", ""
-		switch {
-		case device.RunTime:
-			kind = "dfu, running its program"
-		case device.DFU:
-			kind = "dfu"
+		kind, id := device.Kind, ""
+		if device.RunTime {
+			kind += ", running its program"
 		}
 		if device.USB != (boards.USBID{}) {
 			id = device.USB.String()

@@ -39,7 +39,7 @@ func flagValues(ctx context.Context, flag string) []string {
 }
 
 func portNames(ctx context.Context) []string {
-	names := []string{"sim", "usb"}
+	names := connect.Schemes()
 	ports, _ := connect.List(ctx) // offer what could be listed
 	for _, port := range ports {
 		names = append(names, port.Name)

@@ -107,6 +107,9 @@ func (r rule) breach(node ast.Node) string {
 		if nameOf(n.X) == "boards" && r.protocols[n.Sel.Name] != "" {
 			return "names the protocol " + n.Sel.Name
 		}
+		if owner := nameOf(n.X); n.Sel.Name == "DFU" && owner != "hex" && !strings.EqualFold(owner, "board") {
+			return "asks whether a port is DFU"
+		}
 	case *ast.CallExpr:
 		if nameOf(n.Fun) == "Serial" && len(n.Args) == 0 {
 			return "calls Protocol.Serial"
@@ -163,6 +166,7 @@ func TestChoicesByProtocolAreCaught(t *testing.T) {
 		`var _ = board.Speaks("dfu")`,
 		`var _ = boards.Protocol("dfu")`,
 		`var _ = board.Protocols[0].Serial()`,
+		`var _ = !port.DFU`,
 		`var _ = chip.Protocol != "dfu"`,
 		`func f() { switch e.protocol {} }`,
 	} {

@@ -53,7 +53,7 @@ A device, the network or the disk failed.
 130
 Interrupted.
 .SH SEE ALSO
-The manual in /usr/share/doc/fwpkg/docs, where commands.md lists the environment variables.
+The manual in /usr/share/doc/fwpkg/docs, where reference/commands.md lists the environment variables.
 `)
 }
 

@@ -18,8 +18,7 @@ import (
 )
 
 const (
-	schemaVersion = 1
-	versionKey    = "schema_version"
+	versionKey = "schema_version"
 	// sealKey ends the file with the SHA-256 of the lines before it. It shows
 	// damage where no lock, index or signature vouches for the file.
 	sealKey = "metainfo_sha256"
@@ -97,8 +96,8 @@ func checkSchemaVersion(root *jsondoc.Value) error {
 			WithHint("if it is a source, give it to fwpkg stamp")
 	}
 	if stated := root.Get(versionKey); stated != nil {
-		if version, _ := strconv.ParseUint(stated.Text, 10, 64); version > schemaVersion {
-			return problem.BadInput("newer-format", "%s has %s %d, and this fwpkg reads up to %d", MetainfoName, versionKey, version, schemaVersion).
+		if version, _ := strconv.ParseUint(stated.Text, 10, 64); version > newestSchema {
+			return problem.BadInput("newer-format", "%s has %s %d, and this fwpkg reads up to %d", MetainfoName, versionKey, version, newestSchema).
 				WithHint("install a newer fwpkg")
 		}
 	}
@@ -126,8 +125,8 @@ func checkSeal(content []byte) error {
 }
 
 func (r *reader) manifest() *Manifest {
-	if version := r.Require(r.Root, versionKey); version != nil && r.numberUpTo(version, schemaVersion) == 0 {
-		r.Report(version, problem.BadInput("bad-value", "%q must be %d", versionKey, schemaVersion))
+	if version := r.Require(r.Root, versionKey); version != nil && r.numberUpTo(version, newestSchema) == 0 {
+		r.Report(version, problem.BadInput("bad-value", "%q must be %d to %d", versionKey, firstSchema, newestSchema))
 	}
 	m := &Manifest{Metainfo: r.metainfo(), Files: r.files()}
 	m.Lock = r.lock()
@@ -265,7 +264,7 @@ func (m *Manifest) Entry() Entry {
 // been read back, so no package is written that cannot be opened.
 func newManifest(stamped *jsondoc.Value, files []File) (*Manifest, error) {
 	root := &jsondoc.Value{Kind: jsondoc.Object}
-	root.Set(versionKey, jsondoc.NewNumber(schemaVersion))
+	root.Set(versionKey, jsondoc.NewNumber(schemaVersionOf(stamped)))
 	root.Children = append(root.Children, stamped.Children...)
 	listing := &jsondoc.Value{Kind: jsondoc.Object}
 	for _, file := range files {

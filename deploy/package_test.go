@@ -104,7 +104,7 @@ func TestDamagedPackages(t *testing.T) {
 		{"a.map", &fstest.MapFile{Mode: fs.ModeNamedPipe, Data: []byte("map")}, "unsafe-file", "a.map"},
 		{deploy.SignatureName, text(strings.Repeat("x", 1<<17)), "limit", deploy.SignatureName},
 		{deploy.MetainfoName, text(strings.ReplaceAll(metainfo, "\n", "\r\n")), "hash-mismatch", "CRLF"},
-		{deploy.MetainfoName, text(`{"schema_version": 2, "all": "new", "metainfo_sha256": ""}`), "newer-format", "newer fwpkg"},
+		{deploy.MetainfoName, text(`{"schema_version": 3, "all": "new", "metainfo_sha256": ""}`), "newer-format", "newer fwpkg"},
 		{deploy.MetainfoName, text(source("app", "")), "not-a-package", "fwpkg stamp"},
 		{deploy.MetainfoName, edited(`"size": 3,`, `"size": 4294967297,`), "limit", "4 GiB"},
 		{deploy.MetainfoName, edited(`"map": "a.map"`, `"map": "b.map"`), "unlisted-file", "b.map"},

@@ -84,7 +84,8 @@ func (j *Job) Flash(ctx context.Context, run Run) (Report, error) {
 }
 
 func (u *Unit) ask(ctx context.Context, run Run) (map[string]string, error) {
-	if run.Values == nil {
+	// Planning refuses a locked chip, which must not use up values on its way there.
+	if run.Values == nil || slices.ContainsFunc(u.chips, func(c *chip) bool { return c.Chip.Protected && !c.unlocking }) {
 		return nil, nil
 	}
 	values, err := run.Values(ctx, u)

@@ -82,11 +82,11 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 		return false
 	case isRefusal && a.last.hasPassed() && !problem.Is(err, "read-protected"):
 		return false // not the board that passed, unless that has locked itself since
-	case isRefusal || !a.last.hasPassed():
+	case isRefusal && a.last.isInSight || !a.last.hasPassed():
 		a.seenAgain()
 		return true
 	default:
-		a.emptySince = time.Time{} // but what does not answer is not shown as having passed
+		a.emptySince = time.Time{} // but what cannot be compared is not shown as having passed
 		return true
 	}
 }
@@ -100,7 +100,13 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 		}
 	}
 	chipID := a.record.ChipID()
-	if a.isLast(ctx, a.order, chipID, unit.Holds) {
+	switch isLast, err := a.isLast(ctx, a.order, chipID, unit); {
+	case problem.Is(err, codeChanged):
+		a.record.Values = maps.Clone(a.last.record.Values)
+		return nil, err
+	case err != nil:
+		return nil, err
+	case isLast:
 		return nil, errSameUnit
 	}
 	a.isNew = true
@@ -140,8 +146,8 @@ func (a *attempt) mayBeClone(ctx context.Context, unit Unit) bool {
 	if !found || passed.Package != a.record.Package || !maps.Equal(passed.Values, a.record.Values) {
 		return false
 	}
-	same, known := unit.Holds(a.values.ByName)
-	return known && !same
+	same, err := unit.Holds(a.values.ByName)
+	return err == nil && !same
 }
 
 func (a *attempt) showProgress(phase string, fraction float64) {
@@ -178,7 +184,7 @@ func (a *attempt) conclude(ctx context.Context, report Report, err error) *Verdi
 	if err != nil {
 		verdict.Trouble = TroubleOf(err)
 	}
-	a.last = &visitor{chipID: a.record.ChipID(), values: a.values.ByName, tile: a.tileOf(verdict)}
+	a.last = &visitor{record: a.record, values: a.values.ByName, tile: a.tileOf(verdict), isInSight: true}
 	a.release()
 	a.station.update(func(view *View) {
 		view.Slots[a.index] = a.last.tile

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 )
 
@@ -33,8 +34,10 @@ type Hooks struct {
 // Unit is a board that has answered.
 type Unit struct {
 	Chips []ledger.Chip
-	// Holds reports whether the board has these values already, if that can be known.
-	Holds func(values map[string]string) (same, known bool)
+	// Holds reports whether the board has these values already, and HoldsFirmware
+	// whether it has the firmware too. Both fail with flash.ErrUnreadable where that cannot be known.
+	Holds         func(values map[string]string) (bool, error)
+	HoldsFirmware func(values map[string]string, scope job.Scope) (bool, error)
 }
 
 // Report is how far Flash got.

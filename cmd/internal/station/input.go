@@ -17,6 +17,9 @@ type request struct {
 	unasked, swapped bool
 }
 
+// isRoutine reports a look at a slot that gives no reason to expect another unit.
+func (r request) isRoutine() bool { return r.unasked && !r.swapped }
+
 // Enter takes a line from the keyboard or the scanner: nothing, a slot's name or a label.
 func (s *Station) Enter(line string) (said string, err error) {
 	line = strings.TrimSpace(line)

@@ -58,10 +58,13 @@ func (f *portFixture) Flash(ctx context.Context, keepInSight bool, hooks Hooks) 
 	run.RestartUntouched = !run.Request.NoStart
 	run.Wait = f.IsPresent(ctx) // a port that has just appeared may not have its permissions yet
 	run.Values = func(ctx context.Context, unit *job.Unit) (map[string]string, error) {
-		return hooks.Values(ctx, Unit{Chips: chipsOf(unit.Identities()), Holds: func(values map[string]string) (bool, bool) {
-			same, err := unit.Holds(ctx, values)
-			return same, err == nil
-		}})
+		return hooks.Values(ctx, Unit{
+			Chips: chipsOf(unit.Identities()),
+			Holds: func(values map[string]string) (bool, error) { return unit.Holds(ctx, values) },
+			HoldsFirmware: func(values map[string]string, scope job.Scope) (bool, error) {
+				return unit.HoldsFirmware(ctx, values, scope)
+			},
+		})
 	}
 	run.Progress = func(target string, event flash.Event) {
 		done := float64(slices.IndexFunc(f.job.Targets, func(t *job.Target) bool { return t.Name == target }))

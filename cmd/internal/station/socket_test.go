@@ -10,9 +10,12 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/cmd/internal/station/supply"
+	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/region"
 )
 
 const flashTime = 5 * time.Second
@@ -29,9 +32,29 @@ type board struct {
 	// hidesWhenStarted is as a DFU device is, whose program has no such port.
 	hidesWhenStarted bool
 
-	values  map[string]string
+	values map[string]string
+	// damage is where it no longer holds its firmware.
+	damage  region.Set
 	flashes int
 	talks   int
+}
+
+const firmwareSize = 64 << 10
+
+func (b *board) unit() Unit {
+	seen := func(same bool) (bool, error) {
+		if b.isUnreadable {
+			return false, flash.ErrUnreadable
+		}
+		return same, nil
+	}
+	return Unit{
+		Chips: []ledger.Chip{{ID: b.id}},
+		Holds: func(values map[string]string) (bool, error) { return seen(values["serial"] == b.values["serial"]) },
+		HoldsFirmware: func(_ map[string]string, scope job.Scope) (bool, error) {
+			return seen(len(scope(region.Flash, region.NewSet(region.Span(0, firmwareSize))).Intersect(b.damage)) == 0)
+		},
+	}
 }
 
 // socket is a Fixture that the test puts boards into.
@@ -71,14 +94,12 @@ func (s *socket) Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Repo
 	case b.refusal != nil:
 		return Report{}, b.refusal
 	}
-	values, err := hooks.Values(ctx, Unit{Chips: []ledger.Chip{{ID: b.id}}, Holds: func(values map[string]string) (bool, bool) {
-		return values["serial"] == b.values["serial"], !b.isUnreadable
-	}})
+	values, err := hooks.Values(ctx, b.unit())
 	if err != nil {
 		return Report{}, err
 	}
 	s.mu.Lock()
-	b.values, b.flashes = maps.Clone(values), b.flashes+1
+	b.values, b.flashes, b.damage = maps.Clone(values), b.flashes+1, nil
 	s.mu.Unlock()
 	hooks.Progress("write", 0.5)
 	done := time.After(flashTime)

@@ -50,6 +50,8 @@ func inBrief(failure *problem.Error) (summary, step string) {
 		return "the chip is locked", setAside
 	case "other-firmware":
 		return "it lacks this firmware", "send it back for flashing"
+	case codeChanged:
+		return "its firmware has changed", "flash it again"
 	case "value-taken":
 		return "the label is used already", "check the label"
 	case "label-changed":

@@ -2,18 +2,29 @@ package station
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
+	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
+
+// codeChanged fails a unit whose firmware has changed since it passed.
+const codeChanged = "firmware-changed"
 
 // visitor is what a slot remembers in order to know a unit again.
 type visitor struct {
-	chipID string
+	record ledger.Attempt
+	// values has the secrets too.
 	values map[string]string
 	tile   SlotView
+	// isInSight says that every look since its verdict last went up has found it.
+	isInSight bool
+	looks     int
 	// isFromEarlierRun says that nobody has watched the slot since.
 	isFromEarlierRun bool
 }
@@ -37,49 +48,84 @@ func (s *slot) newestIfPass(ctx context.Context, filter ledger.Filter) (ledger.A
 	return a, found && a.Outcome == ledger.Pass && a.Package == s.station.Product.Package
 }
 
-// recall lets a unit that passed before a restart be left alone after it.
+// recall lets a unit that passed before a restart be left alone after it. One
+// with a secret cannot be compared in full, since the ledger does not have that.
 func (s *slot) recall(ctx context.Context) {
 	a, isPass := s.newestIfPass(ctx, ledger.Filter{Station: s.station.Name, Slot: s.Name})
-	if !isPass || !s.station.Supply.IsCoveredBy(slices.Collect(maps.Keys(a.Values))) {
-		return
-	}
-	values := maps.Clone(a.Values)
-	maps.DeleteFunc(values, func(_, value string) bool { return value == ledger.Hidden })
-	if a.ChipID() != "" || len(values) == len(a.Values) {
-		s.last = &visitor{chipID: a.ChipID(), values: values, tile: s.tileOf(Verdict{Attempt: a, Unit: UnitName(a)}), isFromEarlierRun: true}
+	hasSecret := slices.Contains(slices.Collect(maps.Values(a.Values)), ledger.Hidden)
+	if isPass && !hasSecret && s.station.Supply.IsCoveredBy(slices.Collect(maps.Keys(a.Values))) {
+		s.last = &visitor{record: a, values: a.Values, tile: s.tileOf(Verdict{Attempt: a, Unit: UnitName(a)}), isFromEarlierRun: true}
 	}
 }
 
-// isLast reports whether the unit in the slot is the one that has had its verdict.
-func (s *slot) isLast(ctx context.Context, order request, chipID string, holds func(map[string]string) (same, known bool)) bool {
-	if s.last == nil || order.force || chipID != "" && s.last.chipID != "" && chipID != s.last.chipID {
-		return false
+// isLast reports whether the unit in the slot is the one that has had its
+// verdict, and that verdict is still true.
+func (s *slot) isLast(ctx context.Context, order request, chipID string, unit Unit) (bool, error) {
+	if s.last == nil || order.force {
+		return false, nil
 	}
-	isKnown := chipID != "" && chipID == s.last.chipID
+	lastID := s.last.record.ChipID()
+	if chipID != "" && lastID != "" && chipID != lastID {
+		return false, nil
+	}
+	if !s.last.hasPassed() {
+		return order.isRoutine(), nil
+	}
 	// A program may lock its chip, which hides the ID, so a missing one proves nothing.
-	if s.last.hasPassed() {
-		if isKnown && (order.swapped || !order.unasked) {
-			// While it was away it may have failed in another slot, and still hold its values.
-			if _, isPass := s.newestIfPass(ctx, ledger.Filter{Find: chipID}); !isPass {
-				return false
-			}
-		}
-		if isKnown || s.station.Supply.IsDistinct() {
-			if same, known := holds(s.last.values); known {
-				return same
-			}
-		}
-		if isKnown {
-			return true
+	isKnown := chipID != "" && chipID == lastID
+	if isKnown && !s.isInSight(order) {
+		// While it was away it may have failed in another slot, and still hold its values.
+		if _, isPass := s.newestIfPass(ctx, ledger.Filter{Find: chipID}); !isPass {
+			return false, nil
 		}
 	}
-	return order.unasked && !order.swapped
+	if isKnown || s.station.Supply.IsDistinct() {
+		same, err := unit.Holds(s.last.values)
+		if !same && !errors.Is(err, flash.ErrUnreadable) {
+			return false, err
+		}
+		isKnown = isKnown || same
+	}
+	if !isKnown && !order.isRoutine() {
+		return false, nil
+	}
+	return s.isIntact(order, unit)
+}
+
+func (s *slot) isInSight(order request) bool { return order.isRoutine() && s.last.isInSight }
+
+// isIntact compares the unit that passed with its firmware. A verdict that is
+// up needs only a sample, which leaves the slot free to see the unit go.
+func (s *slot) isIntact(order request, unit Unit) (bool, error) {
+	scope := job.Everything
+	if s.last.looks++; s.isInSight(order) {
+		scope = job.Sample(s.last.looks)
+	} else {
+		if order.isRoutine() {
+			scope = job.Program
+		}
+		s.show(func(tile *SlotView) { tile.Note = "comparing a unit that has passed" })
+		defer s.show(func(tile *SlotView) { tile.Note = "" })
+	}
+	same, err := unit.HoldsFirmware(s.last.values, scope)
+	switch {
+	case errors.Is(err, flash.ErrUnreadable):
+		return s.last.tile.State == Written || s.isInSight(order), nil
+	case err == nil && !same && order.isRoutine():
+		// To flash it again could go on for ever, if it is the program that makes the change.
+		return false, problem.Refused(codeChanged, "the chip no longer holds the firmware that passed in this slot").
+			WithHint(`flash it again; if the program writes to its own flash, mark that region "preserve"`)
+	}
+	return same, err
 }
 
 // seenEmpty notes that no unit can be seen.
 func (s *slot) seenEmpty(since time.Time) {
 	if s.emptySince.IsZero() {
 		s.emptySince = since
+	}
+	if s.last != nil {
+		s.last.isInSight = false
 	}
 	if s.isWatched {
 		s.showGone()
@@ -98,7 +144,7 @@ func (s *slot) showGone() {
 
 // seenAgain puts the last unit's verdict back up.
 func (s *slot) seenAgain() {
-	s.emptySince = time.Time{}
+	s.emptySince, s.last.isInSight = time.Time{}, true
 	s.show(func(tile *SlotView) {
 		if tile.State != Working {
 			*tile = s.last.tile

@@ -71,16 +71,16 @@ func (d definition) resolve() *Board {
 func (b *Board) override(name string, content []byte) error {
 	b.Name, b.Inherits, b.Abstract, b.Aliases = name, "", false, nil
 	// Decoding over a list of objects would merge them by position.
-	flashSectors, eepromSectors := b.Flash.Sectors, b.EEPROM.Sectors
-	b.Flash.Sectors, b.EEPROM.Sectors = nil, nil
-	err := json.Unmarshal(content, b)
-	if b.Flash.Sectors == nil {
-		b.Flash.Sectors = flashSectors
+	for _, sectors := range []*[]SectorRun{&b.Flash.Sectors, &b.EEPROM.Sectors, &b.STM32.BankOption.Set.Sectors, &b.STM32.BankOption.Clear.Sectors} {
+		inherited := *sectors
+		*sectors = nil
+		defer func() {
+			if *sectors == nil {
+				*sectors = inherited
+			}
+		}()
 	}
-	if b.EEPROM.Sectors == nil {
-		b.EEPROM.Sectors = eepromSectors
-	}
-	return err
+	return json.Unmarshal(content, b)
 }
 
 // Find returns the built-in board with a name or alias, in any letter case.

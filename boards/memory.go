@@ -15,6 +15,8 @@ type Memory struct {
 	WriteOnce bool `json:"write_once,omitempty"`
 	// ErasesToZero marks cells that read 00 after an erase, not FF.
 	ErasesToZero bool `json:"erases_to_zero,omitempty"`
+	// UncertainLayout says that an erase may hit other addresses than Sectors has it.
+	UncertainLayout bool `json:"uncertain_layout,omitempty"`
 }
 
 // SectorRun is a run of sectors of one size.

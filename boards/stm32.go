@@ -13,6 +13,10 @@ type STM32 struct {
 	// OptionBytes and OTP lie outside the flash, and are written only on request.
 	OptionBytes Span `json:"option_bytes,omitzero"`
 	OTP         Span `json:"otp,omitzero"`
+	// BankOption is read where the ROM allows it, and then decides the layout.
+	BankOption BankOption `json:"bank_option,omitzero"`
+	// HalfPage is the block in which an L0 or L1 is programmed. Each takes one write.
+	HalfPage Number `json:"half_page,omitempty"`
 	// MaxTransfer bounds one read or write, in bytes.
 	MaxTransfer int `json:"max_transfer,omitempty"`
 	// MaxErasePages bounds the pages of one erase command.

@@ -84,6 +84,9 @@ func (i *inspection) stm32(b *Board) {
 	i.require(len(part.UniqueID) == 0 || len(part.UniqueID) == 3, "stm32", "the unique_id has three words, not %d", len(part.UniqueID))
 	i.require(part.MaxTransfer > 0 && part.MaxTransfer <= largestFrame && Number(part.MaxTransfer)%max(b.Flash.WriteSize, 1) == 0, "stm32",
 		"the max_transfer has to be whole words, and at most %d bytes", largestFrame)
+	i.require(part.HalfPage == 0 || part.HalfPage&(part.HalfPage-1) == 0 && part.HalfPage <= largestFrame, "stm32",
+		"the half_page has to be a power of two, and at most %d bytes", largestFrame)
+	i.bankOption(b)
 	i.require(part.InfoBlock.Size <= largestFrame && part.OptionBytes.Size <= largestFrame, "stm32",
 		"the info_block and the option_bytes have to fit one transfer of %d bytes", largestFrame)
 	for _, area := range []Span{part.OptionBytes, part.OTP} {

@@ -70,6 +70,14 @@ func (d *awakeDevice) Read(ctx context.Context, space region.Memory, r region.Ra
 	return d.device.Read(ctx, space, r, progress)
 }
 
+func (d *awakeDevice) Hash(ctx context.Context, space region.Memory, r region.Range) ([]byte, error) {
+	defer d.take()()
+	if hasher, ok := d.device.(Hasher); ok {
+		return hasher.Hash(ctx, space, r)
+	}
+	return nil, ErrNoHash
+}
+
 func (d *awakeDevice) Erase(ctx context.Context, space region.Memory, sectors []Sector, progress func(int)) error {
 	defer d.take()()
 	return d.device.Erase(ctx, space, sectors, progress)

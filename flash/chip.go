@@ -86,6 +86,12 @@ type Capabilities struct {
 	LeavesAfterWrite bool
 	// FastReads says that reading costs little beside writing, as over USB.
 	FastReads bool
+	// Hash is what the Device, which is then a Hasher, can compute over this memory.
+	Hash HashKind
+	// UncertainLayout says that an erase may hit other addresses than Sectors has
+	// it: an option bit decides, or the device merely claims them. All that has to
+	// be kept is then backed up, and nothing seen before a change counts after it.
+	UncertainLayout bool
 	// EmptyCheck says that the chip enters its bootloader while the first word is
 	// blank. That word is then kept blank for as long as anything else is changing.
 	EmptyCheck bool
@@ -115,9 +121,11 @@ func MainMemory(board *boards.Board) Memory {
 		Name: MainFlash, Space: region.Flash, Range: board.Flash.Range(), Sectors: board.Flash.Layout(),
 		Capabilities: Capabilities{
 			Erased:     board.Flash.Erased(),
-			WriteSize:  uint64(board.Flash.WriteSize),
+			WriteSize:  uint64(max(board.Flash.WriteSize, board.STM32.HalfPage)),
 			WriteOnce:  board.Flash.WriteOnce,
 			EmptyCheck: board.STM32.EmptyCheck,
+
+			UncertainLayout: board.Flash.UncertainLayout || board.STM32.BankOption.Address != 0,
 		},
 	}
 	if bootloader := board.Bootloader.Range(); !bootloader.Empty() {

@@ -25,6 +25,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/simchip"
 	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/region"
 )
 
 // Options overrides what the board says of its serial port.
@@ -42,6 +43,14 @@ type Connection struct {
 	Port string
 	// Sim is the chip behind a simulated port, and nil for a real one.
 	Sim *sim.Chip
+}
+
+// Hash makes a Connection a flash.Hasher. It gives flash.ErrNoHash if the driver is none.
+func (c *Connection) Hash(ctx context.Context, space region.Memory, r region.Range) ([]byte, error) {
+	if hasher, ok := c.Device.(flash.Hasher); ok {
+		return hasher.Hash(ctx, space, r)
+	}
+	return nil, flash.ErrNoHash
 }
 
 // Close releases the port.

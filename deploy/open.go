@@ -12,6 +12,7 @@ import (
 	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -57,6 +58,9 @@ func Open(files fs.FS) (*Package, error) {
 	}
 	if p.signature, err = readSmall(files, SignatureName, maxSignatureSize); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
+	}
+	if textfile.IsWebPage(p.signature) { // what a server sent for an unsigned package
+		p.signature = nil
 	}
 	uses := p.prepare(manifest)
 	var problems []error

@@ -59,6 +59,11 @@ func runPublish(ctx context.Context, call *cli.Call) (_ cli.Result, err error) {
 			loader.Repos = slices.DeleteFunc(loader.Repos, func(other string) bool { return other == location })
 		}
 	}
+	if slices.Contains(loader.Repos, location) { // packages are looked up in it
+		if err := repo.Prepare(ctx, destination); err != nil {
+			return nil, err
+		}
+	}
 	loaded, err := loader.Release(ctx, call.Args().First())
 	if err != nil {
 		return nil, err

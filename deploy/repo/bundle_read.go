@@ -16,6 +16,7 @@ import (
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 // maxBundleHeader leaves room for keys that a later release adds.
@@ -92,7 +93,7 @@ func notAZip(content []byte, cause error) error {
 		found = "it is empty"
 	case bytes.HasPrefix(content, []byte("version https://git-lfs")):
 		found = "it is a Git LFS pointer"
-	case bytes.HasPrefix(bytes.TrimSpace(content), []byte("<")):
+	case textfile.IsWebPage(content):
 		found = "it is a saved web page"
 	}
 	return notABundle(found)

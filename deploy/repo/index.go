@@ -12,6 +12,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 const (
@@ -86,7 +87,7 @@ func decodeIndex(name string, content []byte) ([]Entry, error) {
 	switch {
 	case index.Version > indexVersion:
 		return nil, tooNew(name, index.Version, indexVersion)
-	case bytes.HasPrefix(bytes.TrimSpace(content), []byte("<")):
+	case textfile.IsWebPage(content):
 		return nil, problem.BadInput("bad-index", "%s is a web page, not an index", name).
 			WithHint("check the address, and whether the server wants a token")
 	case err == nil && index.Version < 1:

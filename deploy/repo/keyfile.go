@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/internal/textfile"
@@ -65,6 +66,14 @@ func (l keyLine) expect(length int) error {
 		found = "a " + kind
 	}
 	return fmt.Errorf("line %d: expected a minisign %s, found %s", l.number, kinds[length], found)
+}
+
+// resemblesSignature holds for a damaged signature too, which is to be reported as that.
+func resemblesSignature(content []byte) bool {
+	lines, _ := keyLines(content) // what is not text has none
+	return !textfile.IsWebPage(content) && slices.ContainsFunc(lines, func(line keyLine) bool {
+		return strings.HasPrefix(line.text, trustedComment) || line.expect(signatureLength) == nil
+	})
 }
 
 // keyID spells a key's number as minisign does.

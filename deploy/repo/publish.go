@@ -9,8 +9,12 @@ import (
 	"slices"
 	"strings"
 
+	ocispec "github.com/opencontainers/image-spec/specs-go/v1"
+	"oras.land/oras-go/v2/errdef"
+
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 // PublishOptions set what lies outside a package's digest.
@@ -67,6 +71,9 @@ type Receipt struct {
 // ignored, is refused. The options are for the root; a dependency keeps the
 // status that it came with. After an error, the receipts tell what was stored.
 func Publish(ctx context.Context, to Repository, product *deploy.Product, options PublishOptions) ([]Receipt, error) {
+	if err := Prepare(ctx, to); err != nil {
+		return nil, err
+	}
 	packages := slices.Clone(product.Packages())
 	slices.Reverse(packages)
 	for _, pkg := range packages {
@@ -101,6 +108,26 @@ func Publish(ctx context.Context, to Repository, product *deploy.Product, option
 		receipts = append(receipts, receipt)
 	}
 	return receipts, nil
+}
+
+// Prepare creates a repository on a registry that, like Quay, refuses every
+// question about one that does not exist. [Publish] does so itself; call Prepare
+// only to read from the repository before that. It adds no tag and changes none.
+func Prepare(ctx context.Context, to Repository) error {
+	r, isRegistry := to.(*registry)
+	if !isRegistry {
+		return nil
+	}
+	// The refusal is not taken for absence: whoever reads next asks again.
+	switch _, err := r.manifestAt(ctx, revisedTag); {
+	case isRefusal(err):
+		_, err = r.pushBlob(ctx, ocispec.MediaTypeEmptyJSON, []byte(emptyJSON))
+		return err
+	case errors.Is(err, errdef.ErrNotFound):
+		return nil
+	default:
+		return err
+	}
 }
 
 // checkVacant finds the usual refusal before any package of a product is stored.
@@ -142,7 +169,7 @@ func (r *Receipt) settleSignature(present, offered []byte, replace bool) bool {
 	switch {
 	case offered == nil, bytes.Equal(present, offered):
 		return false
-	case present != nil && !replace:
+	case present != nil && !textfile.IsWebPage(present) && !replace:
 		r.Warnings = append(r.Warnings, fmt.Sprintf(
 			"%s keeps the different signature that it has; --replace-signature replaces it", r.Ref))
 		return false

@@ -9,6 +9,7 @@ import (
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/internal/limited"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/textfile"
 )
 
 func readSmallFile(path string, limit int64) ([]byte, error) {
@@ -38,10 +39,11 @@ func readManifest(ctx context.Context, from Repository, ref deploy.Ref) (*deploy
 	return manifest, problem.Within(from.Location()+"/"+ref.Path(), err)
 }
 
-// readSignature returns nil for an unsigned package.
+// readSignature returns nil for an unsigned package, also where a web page has
+// been stored as its signature.
 func readSignature(ctx context.Context, from Repository, ref deploy.Ref) ([]byte, error) {
 	signature, err := readSmall(ctx, from, ref, deploy.SignatureName, maxMinisignFile)
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) || err == nil && textfile.IsWebPage(signature) {
 		return nil, nil
 	}
 	return signature, err

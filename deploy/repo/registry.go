@@ -28,8 +28,6 @@ const (
 	noteType    = "application/vnd.fwpkg.note.v1"
 	// entryKey is the annotation that holds a package's Entry, so that listing needs no blob.
 	entryKey = "io.github.fwpkg.entry"
-	// noteKey is the annotation that holds the text of a note.
-	noteKey = "io.github.fwpkg.note"
 	// maxManifestSize is what registries are asked to accept.
 	maxManifestSize = 4 << 20
 	// parallelRequests hides latency without meeting rate limits.
@@ -43,6 +41,8 @@ type registry struct {
 	remote   *remote.Repository
 	// artifacts remembers each *artifact by tag, as those never change.
 	artifacts sync.Map
+	// seen has the tags that were read or written, which a list of tags must show.
+	seen sync.Map
 }
 
 // artifact is a package as a registry holds it. Its entry has no status yet.
@@ -75,10 +75,7 @@ func (r *registry) entries(ctx context.Context, prefix string) ([]Entry, error) 
 			continue
 		}
 		requests.Go(func() error {
-			entry, err := r.entryAt(ctx, tag, func(note string) bool {
-				_, exists := slices.BinarySearch(tags, note)
-				return exists
-			})
+			entry, err := r.listedEntry(ctx, tag, tags)
 			mutex.Lock()
 			defer mutex.Unlock()
 			switch {
@@ -116,28 +113,34 @@ func (r *registry) tags(ctx context.Context) ([]string, error) {
 }
 
 func (r *registry) Lookup(ctx context.Context, ref deploy.Ref) (Entry, error) {
-	if _, err := r.find(ctx, ref); err != nil {
+	found, err := r.find(ctx, ref)
+	if err != nil {
 		return Entry{}, err
 	}
-	return r.entryAt(ctx, packageTag(ref), func(string) bool { return true })
+	status, err := r.readNote(ctx, statusTag(found.entry.Digest))
+	if err != nil {
+		return Entry{}, err
+	}
+	return r.withStatus(found.entry, status)
 }
 
-// entryAt asks for the status only if mayExist says that of its tag.
-func (r *registry) entryAt(ctx context.Context, tag string, mayExist func(tag string) bool) (Entry, error) {
+// listedEntry asks for a status only if the tags show that there is one.
+func (r *registry) listedEntry(ctx context.Context, tag string, tags []string) (Entry, error) {
 	found, err := r.artifactAt(ctx, tag)
 	if err != nil {
 		return Entry{}, err
 	}
-	entry := found.entry
-	if note := statusTag(entry.Digest); mayExist(note) {
-		text, err := r.readNote(ctx, note)
-		if err != nil {
-			return Entry{}, err
-		}
-		if text != nil {
-			if entry.Status, err = ParseStatus(string(text)); err != nil {
-				return Entry{}, r.badArtifact(note, err)
-			}
+	status, err := r.readListedNote(ctx, statusTag(found.entry.Digest), tags)
+	if err != nil {
+		return Entry{}, err
+	}
+	return r.withStatus(found.entry, status)
+}
+
+func (r *registry) withStatus(entry Entry, status *note) (_ Entry, err error) {
+	if status != nil {
+		if entry.Status, err = ParseStatus(string(status.text)); err != nil {
+			return Entry{}, r.badArtifact(status.tag, err)
 		}
 	}
 	return entry, nil
@@ -186,10 +189,17 @@ func (r *registry) artifactAt(ctx context.Context, tag string) (*artifact, error
 
 func (r *registry) manifestAt(ctx context.Context, tag string) (manifest ocispec.Manifest, err error) {
 	descriptor, body, err := r.remote.FetchReference(ctx, tag)
+	if answered(err, http.StatusForbidden) {
+		if r.listLacks(ctx, tag) {
+			return manifest, errdef.ErrNotFound
+		}
+		descriptor, body, err = r.remote.FetchReference(ctx, tag) // it may have been written since
+	}
 	if err != nil {
 		return manifest, r.explain(err)
 	}
 	defer body.Close()
+	r.seen.Store(tag, true)
 	name := r.location + ":" + tag
 	encoded, err := limited.ReadAll(&namedDownload{ReadCloser: body, name: name}, maxManifestSize, name)
 	if err != nil {
@@ -202,6 +212,22 @@ func (r *registry) manifestAt(ctx context.Context, tag string) (manifest ocispec
 		return manifest, r.badArtifact(tag, err)
 	}
 	return manifest, nil
+}
+
+// listLacks tells Artifactory's 403 for an unknown tag from a real refusal. It
+// believes a list only if that shows every tag that is known to exist.
+func (r *registry) listLacks(ctx context.Context, tag string) bool {
+	var known []string
+	for other := range r.seen.Range {
+		known = append(known, other.(string))
+	}
+	tags, err := r.tags(ctx)
+	return err == nil && !hasTag(tags, tag) && !slices.ContainsFunc(known, func(other string) bool { return !hasTag(tags, other) })
+}
+
+func hasTag(sorted []string, tag string) bool {
+	_, found := slices.BinarySearch(sorted, tag)
+	return found
 }
 
 func (r *registry) openFile(ctx context.Context, ref deploy.Ref, name string) (io.ReadCloser, error) {

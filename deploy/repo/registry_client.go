@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"oras.land/oras-go/v2/errdef"
@@ -70,6 +71,14 @@ func dockerCredential(ctx context.Context, host string) (auth.Credential, error)
 	return credential, nil
 }
 
+// answered reports that the registry turned a request down with one of the codes.
+func answered(err error, codes ...int) bool {
+	answer, ok := errors.AsType[*errcode.ErrorResponse](err)
+	return ok && slices.Contains(codes, answer.StatusCode)
+}
+
+func isRefusal(err error) bool { return answered(err, http.StatusUnauthorized, http.StatusForbidden) }
+
 // explain classifies an error of the registry client. Absence is left to the caller.
 func (r *registry) explain(err error) error {
 	if err == nil || errors.Is(err, errdef.ErrNotFound) {
@@ -78,13 +87,12 @@ func (r *registry) explain(err error) error {
 	if known, ok := errors.AsType[*problem.Error](err); ok {
 		return known
 	}
-	answer, answered := errors.AsType[*errcode.ErrorResponse](err)
+	answer, ok := errors.AsType[*errcode.ErrorResponse](err)
 	switch {
-	case errors.Is(err, auth.ErrBasicCredentialNotFound),
-		answered && (answer.StatusCode == http.StatusUnauthorized || answer.StatusCode == http.StatusForbidden):
+	case errors.Is(err, auth.ErrBasicCredentialNotFound), isRefusal(err):
 		return problem.Failed(codeDenied, "%s refused access: %w", r.location, err).
-			WithHint("sign in with: docker login %s", r.remote.Reference.Registry)
-	case answered && answer.StatusCode < http.StatusInternalServerError && answer.StatusCode != http.StatusTooManyRequests:
+			WithHint("sign in with: docker login %s; if you have, check the repository's name and your rights to it", r.remote.Reference.Registry)
+	case ok && answer.StatusCode < http.StatusInternalServerError && answer.StatusCode != http.StatusTooManyRequests:
 		return problem.Failed("registry-error", "%s: %w", r.location, err).
 			WithHint("check that this is an OCI registry, and that it accepts artifacts other than images")
 	}

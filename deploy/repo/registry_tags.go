@@ -3,6 +3,8 @@ package repo
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
@@ -46,6 +48,31 @@ func isPackageTag(tag string) bool { return strings.Contains(tag, "-") }
 
 func statusTag(digest deploy.Digest) string    { return "status." + string(digest) }
 func signatureTag(digest deploy.Digest) string { return "signature." + string(digest) }
+
+// revisedTag exists in a repository where some note has a revision.
+const revisedTag = "fwpkg.revised"
+
+// revisionTag names a later text of the note under a tag. Revisions count from 1.
+func revisionTag(tag string, revision int) string { return tag + "." + strconv.Itoa(revision) }
+
+// lastRevision is the highest that a note has among the sorted tags, or 0.
+func lastRevision(tag string, tags []string) (last int) {
+	first, _ := slices.BinarySearch(tags, tag+".")
+	for _, other := range tags[first:] {
+		number, isRevision := strings.CutPrefix(other, tag+".")
+		if !isRevision {
+			break
+		}
+		if revision, err := strconv.Atoi(number); err == nil && other == revisionTag(tag, revision) {
+			last = max(last, revision)
+		}
+	}
+	return last
+}
+
+func claimTag(manifest *deploy.Manifest) string {
+	return claimPrefix(manifest.Ref) + string(manifest.Digest)
+}
 
 // claimPrefix starts the tags by which publishers claim a name; the digest follows.
 func claimPrefix(ref deploy.Ref) string { return "claim." + fingerprint(packageTag(ref)) + "." }

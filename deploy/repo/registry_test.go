@@ -92,7 +92,7 @@ func TestPublisherThatDiedKeepsItsClaim(t *testing.T) {
 
 	newer := recipe{id: "app", version: "2.0.0"}.build(t)
 	rival := claimPrefix(newer.Ref()) + strings.Repeat("0", 64)
-	check(r.writeNote(t.Context(), rival, nil))
+	check(r.pushNote(t.Context(), rival, note{}))
 	_, err := r.publish(t.Context(), newer, PublishOptions{})
 	wantProblem(t, err, refused, rival)
 	wantList(t, names(must(r.List(t.Context()))), "app/1.0.0/release")

@@ -3,10 +3,11 @@ package repo
 import (
 	"bytes"
 	"context"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -29,32 +30,47 @@ func (r *registry) publish(ctx context.Context, pkg *deploy.Package, options Pub
 	if err != nil {
 		return Receipt{}, err
 	}
-	tag := packageTag(pkg.Ref())
-	receipt := Receipt{Entry: describe(manifest, options.Status), Path: r.location + ":" + tag, Outcome: Created}
-	switch present, err := r.artifactAt(ctx, tag); {
-	case errors.Is(err, errForeign):
-		return Receipt{}, problem.Refused(codeImmutable, "%s is taken by something that is not this package", receipt.Path).
-			WithHint("give packages an OCI repository of their own")
-	case errors.Is(err, errdef.ErrNotFound):
-		return receipt, r.create(ctx, pkg, manifest, receipt.Status)
+	receipt := Receipt{Entry: describe(manifest, options.Status), Path: r.location + ":" + packageTag(pkg.Ref()), Outcome: Created}
+	switch present, err := r.holds(ctx, manifest); {
 	case err != nil:
 		return Receipt{}, err
-	case present.entry.Digest != manifest.Digest:
-		rival, err := readManifest(ctx, r, present.entry.Ref)
-		if err != nil {
-			return Receipt{}, err
-		}
-		return Receipt{}, immutable(r.location, rival, manifest)
+	case !present:
+		return receipt, r.create(ctx, pkg, manifest, receipt.Status)
 	}
 	receipt.Outcome = Unchanged
 	if receipt.Entry, err = r.Lookup(ctx, pkg.Ref()); err != nil {
 		return Receipt{}, err
+	}
+	if err := r.detachClaim(ctx, manifest); err != nil {
+		receipt.Warnings = append(receipt.Warnings, fmt.Sprintf(
+			"do not delete the tag %s, as that may delete %s too; the two cannot be separated: %v", claimTag(manifest), pkg.Ref(), err))
 	}
 	signature, err := readSignature(ctx, r, pkg.Ref())
 	if err == nil && receipt.settleSignature(signature, pkg.Signature(), options.ReplaceSignature) {
 		err = r.writeNote(ctx, signatureTag(manifest.Digest), pkg.Signature())
 	}
 	return receipt, err
+}
+
+// holds reports whether the package is there, and refuses anything else under its tag.
+func (r *registry) holds(ctx context.Context, offered *deploy.Manifest) (bool, error) {
+	tag := packageTag(offered.Ref)
+	switch present, err := r.artifactAt(ctx, tag); {
+	case errors.Is(err, errForeign):
+		return false, problem.Refused(codeImmutable, "%s:%s is taken by something that is not this package", r.location, tag).
+			WithHint("give packages an OCI repository of their own")
+	case errors.Is(err, errdef.ErrNotFound):
+		return false, nil
+	case err != nil:
+		return false, err
+	case present.entry.Digest != offered.Digest:
+		rival, err := readManifest(ctx, r, present.entry.Ref)
+		if err != nil {
+			return false, err
+		}
+		return false, immutable(r.location, rival, offered)
+	}
+	return true, nil
 }
 
 // create writes the package's tag last, so that it appears whole or not at all.
@@ -80,37 +96,58 @@ func (r *registry) create(ctx context.Context, pkg *deploy.Package, manifest *de
 	if err != nil {
 		return err
 	}
+	if done, err := r.claim(ctx, manifest); done || err != nil {
+		return err
+	}
+	if err := r.writeStatus(ctx, manifest.Digest, status); err != nil {
+		return err
+	}
 	image := ocispec.Manifest{ArtifactType: packageType, Layers: layers, Annotations: map[string]string{entryKey: string(description)}}
-	if err := r.claim(ctx, manifest, image); err != nil {
-		return err
+	err = r.pushManifest(ctx, packageTag(manifest.Ref), image)
+	if r.isLocked(ctx, packageTag(manifest.Ref), err) { // by another publisher, or by an attempt whose answer was lost
+		_, err = r.holds(ctx, manifest)
 	}
-	leftOver, err := r.readNote(ctx, statusTag(manifest.Digest)) // by a publisher that died
-	if err == nil && (status != deploy.Stable || leftOver != nil) {
-		err = r.writeNote(ctx, statusTag(manifest.Digest), []byte(status))
-	}
-	if err != nil {
-		return err
-	}
-	return r.pushManifest(ctx, packageTag(manifest.Ref), image)
+	return err
 }
 
 // claim makes up for registries having no "create unless it exists". Each
 // publisher announces its digest and then looks for another's, so of two that
-// race with different content at least one sees the other and stops.
-func (r *registry) claim(ctx context.Context, manifest *deploy.Manifest, image ocispec.Manifest) error {
-	prefix := claimPrefix(manifest.Ref)
-	own := prefix + string(manifest.Digest)
-	if err := r.pushManifest(ctx, own, image); err != nil {
-		return err
+// race with different content at least one sees the other and stops. It reports
+// whether another has meanwhile finished publishing the same content.
+//
+// A claim is a note, and so shares no manifest with its package: registries
+// delete a tag by deleting its manifest, with every tag that it has.
+func (r *registry) claim(ctx context.Context, manifest *deploy.Manifest) (done bool, err error) {
+	own := claimTag(manifest)
+	if err := r.pushNote(ctx, own, note{}); err != nil && !r.isLocked(ctx, own, err) {
+		return false, err
 	}
 	tags, err := r.tags(ctx)
+	if err != nil {
+		return false, err
+	}
+	if done, err := r.holds(ctx, manifest); done || err != nil {
+		return done, err
+	}
 	for _, tag := range tags {
-		if strings.HasPrefix(tag, prefix) && tag != own {
-			return problem.Refused(codeImmutable, "another publisher has claimed %s in %s for other content", manifest.Ref, r.location).
-				WithHint("give this one a new version; if the other never finished, delete the tag %s", tag)
+		if strings.HasPrefix(tag, claimPrefix(manifest.Ref)) && tag != own {
+			return false, problem.Refused(codeImmutable, "another publisher has claimed %s in %s for other content", manifest.Ref, r.location).
+				WithHint("give this one a new version; only if the other has stopped and fwpkg list does not show this version, delete the tag %s", tag)
 		}
 	}
-	return err
+	return false, nil
+}
+
+// detachClaim replaces a claim that is a second tag of the package's own
+// manifest, as the first release of fwpkg made them.
+func (r *registry) detachClaim(ctx context.Context, manifest *deploy.Manifest) error {
+	switch claim, err := r.manifestAt(ctx, claimTag(manifest)); {
+	case errors.Is(err, errdef.ErrNotFound):
+		return nil
+	case err != nil || claim.ArtifactType != packageType:
+		return err
+	}
+	return r.pushNote(ctx, claimTag(manifest), note{})
 }
 
 func (r *registry) SetStatus(ctx context.Context, ref deploy.Ref, status deploy.Status) error {
@@ -121,44 +158,31 @@ func (r *registry) SetStatus(ctx context.Context, ref deploy.Ref, status deploy.
 	if err != nil {
 		return err
 	}
-	return r.writeNote(ctx, statusTag(found.entry.Digest), []byte(status))
+	return r.writeStatus(ctx, found.entry.Digest, status)
 }
 
-// writeNote stores a few bytes in a manifest of their own, which one request reads.
-func (r *registry) writeNote(ctx context.Context, tag string, text []byte) error {
-	return r.pushManifest(ctx, tag, ocispec.Manifest{
-		ArtifactType: noteType,
-		Layers:       []ocispec.Descriptor{emptyBlob()},
-		// The tag makes the manifest unique, so deleting one note leaves the others.
-		Annotations: map[string]string{noteKey: base64.StdEncoding.EncodeToString(text), ocispec.AnnotationRefName: tag},
-	})
+// writeStatus spends no note on saying stable where none says otherwise. If tags
+// are immutable, that saves the one note which every fwpkg reads for a withdrawal.
+func (r *registry) writeStatus(ctx context.Context, digest deploy.Digest, status deploy.Status) error {
+	if status == deploy.Stable {
+		present, err := r.readNote(ctx, statusTag(digest))
+		if present == nil && !problem.Is(err, codeBadArtifact) {
+			return err
+		}
+	}
+	return r.writeNote(ctx, statusTag(digest), []byte(status))
 }
 
-// readNote returns nil where there is none.
-func (r *registry) readNote(ctx context.Context, tag string) ([]byte, error) {
-	manifest, err := r.manifestAt(ctx, tag)
-	if errors.Is(err, errdef.ErrNotFound) {
-		return nil, nil
+// isLocked reports that a push failed as it does for a tag that cannot be
+// overwritten. Registries agree on no code for that: ECR says 400, Artifactory
+// 403 and Harbor 412. What they share is that the tag exists.
+func (r *registry) isLocked(ctx context.Context, tag string, pushErr error) bool {
+	if isBlobUnknown(pushErr) || !answered(pushErr, http.StatusBadRequest, http.StatusForbidden,
+		http.StatusMethodNotAllowed, http.StatusConflict, http.StatusPreconditionFailed) {
+		return false
 	}
-	if err != nil {
-		return nil, err
-	}
-	text, err := base64.StdEncoding.DecodeString(manifest.Annotations[noteKey])
-	if err != nil {
-		return nil, r.badArtifact(tag, err)
-	}
-	return text, nil
-}
-
-func (r *registry) openSignature(ctx context.Context, entry Entry) (io.ReadCloser, error) {
-	signature, err := r.readNote(ctx, signatureTag(entry.Digest))
-	if err != nil {
-		return nil, err
-	}
-	if signature == nil {
-		return nil, notIn(r.location, "a signature of "+entry.String())
-	}
-	return io.NopCloser(bytes.NewReader(signature)), nil
+	_, err := r.manifestAt(ctx, tag)
+	return err == nil
 }
 
 // emptyJSON stands where the format demands a blob and an artifact has none.
@@ -181,6 +205,9 @@ func (r *registry) pushManifest(ctx context.Context, tag string, manifest ocispe
 	descriptor := content.NewDescriptorFromBytes(manifest.MediaType, encoded)
 	for pause := firstBlobPause; ; pause *= 2 {
 		err := r.remote.PushReference(ctx, descriptor, bytes.NewReader(encoded), tag)
+		if err == nil {
+			r.seen.Store(tag, true)
+		}
 		if !isBlobUnknown(err) || pause > lastBlobPause {
 			return r.explain(err)
 		}
@@ -200,14 +227,14 @@ const (
 )
 
 func isBlobUnknown(err error) bool {
-	answer, answered := errors.AsType[*errcode.ErrorResponse](err)
-	return answered && slices.ContainsFunc(answer.Errors, func(e errcode.Error) bool { return e.Code == errcode.ErrorCodeManifestBlobUnknown })
+	answer, ok := errors.AsType[*errcode.ErrorResponse](err)
+	return ok && slices.ContainsFunc(answer.Errors, func(e errcode.Error) bool { return e.Code == errcode.ErrorCodeManifestBlobUnknown })
 }
 
 func (r *registry) pushBlob(ctx context.Context, mediaType string, blob []byte) (ocispec.Descriptor, error) {
 	descriptor := content.NewDescriptorFromBytes(mediaType, blob)
 	exists, err := r.remote.Blobs().Exists(ctx, descriptor)
-	if err == nil && !exists {
+	if err == nil && !exists || isRefusal(err) { // sending a blob again overwrites nothing
 		err = r.remote.Blobs().Push(ctx, descriptor, bytes.NewReader(blob))
 	}
 	return descriptor, r.explain(err)

@@ -1,6 +1,7 @@
 package repo
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -121,7 +122,18 @@ func (w *webFolder) openFile(ctx context.Context, ref deploy.Ref, name string) (
 	if !fs.ValidPath(name) {
 		return nil, unsafeName(name)
 	}
-	return w.get(ctx, ref.Path()+"/"+name)
+	body, err := w.get(ctx, ref.Path()+"/"+name)
+	if err != nil || name != deploy.SignatureName {
+		return body, err
+	}
+	// Many hosts answer for a missing file with their front page. No digest covers
+	// a signature, so only its look can tell.
+	defer body.Close()
+	content, err := io.ReadAll(io.LimitReader(body, maxMinisignFile+1))
+	if err == nil && !resemblesSignature(content) {
+		err = notIn(w.Location(), "a signature of "+ref.String())
+	}
+	return io.NopCloser(bytes.NewReader(content)), err
 }
 
 func (w *webFolder) get(ctx context.Context, path string) (io.ReadCloser, error) {

@@ -26,7 +26,7 @@ func Registry(t testing.TB, htpasswd string) (host, storage string) {
 		return path
 	}
 	storage = filepath.Join(folder, "storage")
-	config := fmt.Sprintf("version: 0.1\nhttp: {addr: '127.0.0.1:0'}\nstorage: {filesystem: {rootdirectory: %q}}\n", storage)
+	config := fmt.Sprintf("version: 0.1\nhttp: {addr: '127.0.0.1:0'}\nstorage: {delete: {enabled: true}, filesystem: {rootdirectory: %q}}\n", storage)
 	if htpasswd != "" {
 		config += fmt.Sprintf("auth: {htpasswd: {realm: test, path: %q}}\n", write("htpasswd", htpasswd))
 	}

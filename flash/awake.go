@@ -2,6 +2,7 @@ package flash
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -51,7 +52,7 @@ func (d *awakeDevice) nudge(ctx context.Context, memory Memory) bool {
 		return !d.left
 	}
 	_, err := d.device.Read(ctx, memory.Space, memory.firstWord(), func(int) {})
-	return err == nil
+	return err == nil || errors.Is(err, ErrUnreadable) // it has answered
 }
 
 func (d *awakeDevice) take() (release func()) {

@@ -78,6 +78,8 @@ type Capabilities struct {
 	BlockSize uint64
 	// WritesFromStart says that a write runs from the memory's start without a gap.
 	WritesFromStart bool
+	// WritesAscend says that no sector may be held back, not even the vector table's.
+	WritesAscend bool
 	// Unerasable is a part that the bootloader writes without ever erasing it.
 	Unerasable region.Range
 	// Unreadable memories are written, but not verified.

@@ -192,7 +192,7 @@ func (w *writer) programmedWords(set region.Set) region.Set {
 func (w *writer) vectorTable() region.Set {
 	first := region.NewSet(region.Span(w.step.Data.Bounds().Start, 1))
 	switch {
-	case w.memory.WritesFromStart || w.memory.inPlace() || len(w.step.Data) == 0:
+	case w.memory.WritesFromStart || w.memory.WritesAscend || w.memory.inPlace() || len(w.step.Data) == 0:
 		return nil
 	case w.memory.Erase == EraseByWrite:
 		return w.memory.disturbedBy(first)

@@ -205,7 +205,7 @@ func (d *device) readBlock(ctx context.Context, space region.Memory, address uin
 			return err
 		}
 		err = d.read(ctx, space, address, block)
-		if d.listening = err == nil; !errors.Is(err, errOutOfStep) {
+		if d.listening = err == nil || errors.Is(err, flash.ErrUnreadable); !errors.Is(err, errOutOfStep) {
 			return err
 		}
 	}

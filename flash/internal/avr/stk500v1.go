@@ -45,6 +45,8 @@ type stk500v1 struct {
 	*link
 	// forgiving is ATmegaBOOT, which carries on after a garbled request. Optiboot leaves.
 	forgiving bool
+	// clone is nil unless the chip has turned out to be an LGT8F328P.
+	clone *lgtLoader
 }
 
 func (s *stk500v1) enter(ctx context.Context) (identity, error) {
@@ -85,7 +87,7 @@ func (s *stk500v1) identify(ctx context.Context) (identity, error) {
 	s.forgiving = version[0] == atmegaBOOTVersion
 	found := identity{signature: [3]byte{atmelVendor, rest[0], rest[1]}}
 	found.loader, found.noEEPROM = judgeLoader(s.board, version[0], version[1])
-	return found, nil
+	return s.unmaskClone(ctx, found, version)
 }
 
 // judgeLoader names the loader, and says why its EEPROM must be left alone. A
@@ -108,9 +110,15 @@ func judgeLoader(board *boards.Board, major, minor byte) (name, noEEPROM string)
 	}
 }
 
-func (s *stk500v1) describe(chip *flash.Chip, _, eeprom *flash.Memory) {
+func (s *stk500v1) describe(chip *flash.Chip, program, eeprom *flash.Memory) {
 	chip.IdleLimit = v1IdleLimit
 	eeprom.WriteSize = wordSize // its addresses count words too
+	// On a chip without a boot section, the first page holds the only way into the
+	// loader. Such loaders count on avrdude's order, and need not admit what they are.
+	program.WritesAscend = true
+	if s.clone != nil {
+		s.clone.describe(program)
+	}
 }
 
 // reply reads a reply that carries exactly len(data) bytes.
@@ -160,10 +168,19 @@ func memoryLetter(space region.Memory) byte {
 }
 
 func (s *stk500v1) read(ctx context.Context, space region.Memory, address uint64, buffer []byte) error {
-	return s.transfer(ctx, v1ReadPage, space, address, nil, buffer)
+	err := s.transfer(ctx, v1ReadPage, space, address, nil, buffer)
+	if err == nil && s.clone != nil && space == region.Flash {
+		return s.clone.vouchFor(region.Span(address, uint64(len(buffer))))
+	}
+	return err
 }
 
 func (s *stk500v1) write(ctx context.Context, space region.Memory, address uint64, data []byte) error {
+	if s.clone != nil && space == region.Flash {
+		if err := s.prepareClone(ctx, region.Span(address, uint64(len(data)))); err != nil {
+			return err
+		}
+	}
 	return s.transfer(ctx, v1ProgramPage, space, address, data, nil)
 }
 

@@ -7,6 +7,7 @@ const (
 	faultMissedReset = "missed-reset"
 	faultStrayWrite  = "stray-write"
 	faultCrashed     = "crashed"
+	faultLGT         = "lgt8f328p"
 )
 
 var lostReply = simchip.Fault{Name: simchip.FaultLostACK, Default: 1, Description: "write N is carried out, but its reply is lost"}
@@ -23,7 +24,8 @@ func uartFaults() []simchip.Fault {
 // STK500v1 is Optiboot or ATmegaBOOT, as the board says.
 func STK500v1() simchip.Model {
 	stray := simchip.Fault{Name: faultStrayWrite, Default: 1, Description: "the address of write N is garbled, so that it goes to the neighbouring page"}
-	return simchip.Model{Firmware: newSTK500v1, Faults: append(uartFaults(), stray)}
+	clone := simchip.Fault{Name: faultLGT, Description: "the board is a clone with an LGT8F328P, whose loader hangs on a jump in the first word"}
+	return simchip.Model{Firmware: newSTK500v1, Faults: append(uartFaults(), stray, clone)}
 }
 
 // STK500v2 is the bootloader of the Mega 2560.

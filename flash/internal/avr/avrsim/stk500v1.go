@@ -20,7 +20,7 @@ const (
 )
 
 // stk500v1 plays Optiboot 4.4 as Arduino ships it, Optiboot 8.3 built with
-// EEPROM support, or ATmegaBOOT 1.16.
+// EEPROM support, ATmegaBOOT 1.16, or the LGT8F328P's variant of Optiboot 5.0.
 type stk500v1 struct {
 	*avrUART
 	kind    boards.AVRLoader
@@ -34,14 +34,18 @@ type stk500v1 struct {
 	// erasedAt is when an erase that runs beside the reception of its page ends.
 	erasedAt time.Duration
 	errors   int
+	// clone stands between an LGT8F328P's loader and its flash. It is nil on other chips.
+	clone *lgtFlash
 }
 
 func newSTK500v1(line *simchip.UART) simchip.Firmware {
 	s := &stk500v1{avrUART: &avrUART{avrCore: avrCore{UART: line}, patience: time.Second}, kind: line.Board.AVR.Loader}
-	switch s.kind {
-	case boards.ATmegaBOOT:
+	switch {
+	case line.HasFault(faultLGT):
+		s.kind, s.version, s.clone = boards.OptibootWithEEPROM, [2]byte{5, 0}, newLGTFlash(&s.avrCore)
+	case s.kind == boards.ATmegaBOOT:
 		s.version, s.blink = [2]byte{1, 16}, 200*time.Millisecond
-	case boards.OptibootWithEEPROM:
+	case s.kind == boards.OptibootWithEEPROM:
 		s.version = [2]byte{8, 3} // it stops blinking when a byte comes
 	default:
 		s.kind, s.version, s.blink = boards.Optiboot, [2]byte{4, 4}, 375*time.Millisecond
@@ -50,7 +54,10 @@ func newSTK500v1(line *simchip.UART) simchip.Firmware {
 	return s.avrUART
 }
 
-func (s *stk500v1) boot() { s.request, s.address, s.errors = nil, 0, 0 }
+func (s *stk500v1) boot() (reached bool) {
+	s.request, s.address, s.errors = nil, 0, 0
+	return s.clone == nil || s.clone.reset(s.Time >= s.leavesAt)
+}
 
 func (s *stk500v1) take(b byte) {
 	s.request = append(s.request, b)
@@ -176,6 +183,9 @@ func (s *stk500v1) memory(letter byte) *simchip.Cells {
 
 func (s *stk500v1) read(memory *simchip.Cells, length int) []byte {
 	data := s.fetch(memory, s.address, length)
+	if s.clone != nil && memory == s.Flash {
+		s.clone.disguise(s.address, data)
+	}
 	if s.kind != boards.OptibootWithEEPROM {
 		s.address += uint64(length)
 	}
@@ -196,6 +206,8 @@ func (s *stk500v1) write(memory *simchip.Cells, data []byte) (answered bool) {
 	switch {
 	case memory == s.EEPROM:
 		s.writeEEPROM(s.address, data)
+	case s.clone != nil:
+		s.clone.write(s.address, s.buffer[:min(s.pageSize(), uint64(len(s.buffer)))])
 	case s.kind == boards.Optiboot:
 		s.Time = max(s.Time, s.erasedAt)
 		s.programPage(s.address, s.buffer[:min(s.pageSize(), uint64(len(s.buffer)))])

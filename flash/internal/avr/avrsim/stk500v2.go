@@ -37,7 +37,10 @@ func newSTK500v2(line *simchip.UART) simchip.Firmware {
 	return s.avrUART
 }
 
-func (s *stk500v2) boot() { s.frame, s.address, s.eraseAddress = nil, 0, 0 }
+func (s *stk500v2) boot() (reached bool) {
+	s.frame, s.address, s.eraseAddress = nil, 0, 0
+	return true
+}
 
 func (s *stk500v2) take(b byte) {
 	s.frame = append(s.frame, b)

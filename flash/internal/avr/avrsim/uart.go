@@ -21,8 +21,8 @@ const (
 
 // uartLoader is a bootloader that polls the UART.
 type uartLoader interface {
-	// boot forgets everything, as a reset does.
-	boot()
+	// boot forgets everything, as a reset does, and reports whether that leads into the loader.
+	boot() (reached bool)
 	take(b byte)
 }
 
@@ -43,9 +43,9 @@ type avrUART struct {
 }
 
 func (a *avrUART) Restart() {
-	a.loader.boot()
+	reached := a.loader.boot()
 	a.deafUntil, a.listensAt, a.leavesAt, a.unread = 0, 0, a.Time+avrFirstWindow, nil
-	if a.HasFault(faultMissedReset) && a.pulses < a.FaultNumber(faultMissedReset) {
+	if !reached || a.HasFault(faultMissedReset) && a.pulses < a.FaultNumber(faultMissedReset) {
 		a.leave()
 	}
 }
@@ -70,7 +70,9 @@ func (a *avrUART) Lines(dtr, rts bool) {
 		return
 	}
 	a.Interrupt()
-	a.Restart()
+	if a.Restart(); a.leavesAt == 0 {
+		return
+	}
 	a.deafUntil = a.HostTime + avrStartUp
 	a.listensAt = a.deafUntil + a.blink
 	a.leavesAt = a.listensAt + avrFirstWindow

@@ -7,6 +7,7 @@
 package dfu
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,7 +42,7 @@ func New(bus usb.Bus, path string, board *boards.Board) flash.Device {
 
 func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	if err := d.port.enter(ctx); err != nil {
-		return flash.Chip{}, d.failure("connecting", err)
+		return flash.Chip{}, d.failure(ctx, "connecting", err)
 	}
 	d.dialect = &plain{port: d.port}
 	if d.port.function.Version == dfuspec.VersionDfuSe && !d.port.quirks.plain {
@@ -49,7 +50,7 @@ func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	}
 	chip, err := d.dialect.identify(ctx, d.board)
 	if err != nil {
-		return flash.Chip{}, d.failure("identifying the chip", err)
+		return flash.Chip{}, d.failure(ctx, "identifying the chip", err)
 	}
 	chip.Protocol, chip.USB, chip.ProgramUSB = boards.USBDFU, boards.USBID(d.port.info.ID), boards.USBID(d.port.program)
 	for i := range chip.Memories {
@@ -71,7 +72,7 @@ func (d *device) Read(ctx context.Context, _ region.Memory, r region.Range, prog
 		return nil, fmt.Errorf("%w: its bootloader has no upload", flash.ErrUnreadable)
 	}
 	data, err := d.dialect.read(ctx, r, progress)
-	return data, d.failure("reading "+r.String(), err)
+	return data, d.failure(ctx, "reading "+r.String(), err)
 }
 
 func (d *device) Erase(ctx context.Context, _ region.Memory, sectors []flash.Sector, progress func(int)) error {
@@ -81,7 +82,7 @@ func (d *device) Erase(ctx context.Context, _ region.Memory, sectors []flash.Sec
 	}
 	for _, sector := range sectors {
 		if err := addressed.erase(ctx, sector.Range); err != nil {
-			return d.failure("erasing "+sector.String(), err)
+			return d.failure(ctx, "erasing "+sector.String(), err)
 		}
 		progress(int(sector.Len()))
 	}
@@ -95,9 +96,9 @@ func (d *device) Write(ctx context.Context, _ region.Memory, address uint64, dat
 		progress(bytes)
 	})
 	if reached == address+uint64(len(data)) {
-		return d.failure("concluding the download", err)
+		return d.failure(ctx, "concluding the download", cmp.Or(err, ctx.Err())) // silence there can pass for leaving
 	}
-	return d.failure(fmt.Sprintf("writing 0x%08X", reached), err)
+	return d.failure(ctx, fmt.Sprintf("writing 0x%08X", reached), err)
 }
 
 func (d *device) Unlock(ctx context.Context) error {
@@ -105,11 +106,11 @@ func (d *device) Unlock(ctx context.Context) error {
 	if !ok {
 		return errors.ErrUnsupported
 	}
-	return d.failure("removing read protection", addressed.unlock(ctx))
+	return d.failure(ctx, "removing read protection", addressed.unlock(ctx))
 }
 
 func (d *device) Start(ctx context.Context, address uint64) error {
-	return d.failure("starting the program", d.dialect.start(ctx, address))
+	return d.failure(ctx, "starting the program", d.dialect.start(ctx, address))
 }
 
 func (d *device) Close() error {
@@ -118,15 +119,16 @@ func (d *device) Close() error {
 }
 
 // failure says where an error happened and what to do about it.
-func (d *device) failure(doing string, err error) error {
+func (d *device) failure(ctx context.Context, doing string, err error) error {
 	if _, explained := errors.AsType[*problem.Error](err); err == nil || explained || errors.Is(err, flash.ErrUnreadable) {
 		return err
 	}
 	code, hint := "dfu-protocol", "restart the board into its bootloader and try again"
 	refused, isRefusal := errors.AsType[refusal](err)
 	switch {
-	case errors.Is(err, context.Canceled):
-		hint = ""
+	case errors.Is(ctx.Err(), context.Canceled):
+		// A transfer cannot be called off, so Ctrl-C may show only as its timeout.
+		err, hint = context.Canceled, ""
 	case errors.Is(err, errAbsent):
 		code, hint = "no-port", "plug the board in with its bootloader running"
 	case errors.Is(err, usb.ErrGone):

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
@@ -112,14 +113,17 @@ func (a *avr109) awaitBootloader(ctx context.Context, before []serial.Info) (ide
 // successor is the port that the board at origin has become. Where the system
 // does not tell the socket, that is the only new port, and never a guess.
 func (a *avr109) successor(origin serial.Info, before, now []serial.Info) (serial.Info, bool) {
-	loaders := a.board.AVR.BootloaderUSB
+	loaders := a.knownLoaders()
 	candidates := slices.DeleteFunc(slices.Clone(now), func(port serial.Info) bool {
 		if origin.Path != "" {
 			return port.Path != origin.Path
 		}
-		foreign := len(loaders) > 0 && port.USB != boards.USBID{} && !slices.Contains(loaders, port.USB)
-		return foreign || slices.Contains(before, port)
+		return a.isForeign(port.USB, origin.USB, loaders) || slices.Contains(before, port)
 	})
+	unknown := func(port serial.Info) bool { return !slices.Contains(loaders, port.USB) }
+	if known := slices.DeleteFunc(slices.Clone(candidates), unknown); len(known) > 0 {
+		candidates = known
+	}
 	// A port that was never listed, such as a pty, cannot have become a USB device,
 	// and nor can one that is still there.
 	if origin.Path == "" && (!slices.Contains(before, origin) || slices.Contains(now, origin)) {
@@ -129,4 +133,24 @@ func (a *avr109) successor(origin serial.Info, before, now []serial.Info) (seria
 		return serial.Info{}, false
 	}
 	return candidates[0], true
+}
+
+// builtInLoaders are the USB identities under which Caterina is known.
+var builtInLoaders = sync.OnceValue(func() (loaders []boards.USBID) {
+	for _, board := range boards.All() {
+		loaders = append(loaders, board.AVR.BootloaderUSB...)
+	}
+	return loaders
+})
+
+// knownLoaders goes beyond the board's own, because a program takes its identity
+// from the board that it was built for, which need not be the one that it runs on.
+func (a *avr109) knownLoaders() []boards.USBID {
+	return slices.Concat(a.board.AVR.BootloaderUSB, builtInLoaders())
+}
+
+// isForeign reports a device from another maker than the program's and the loaders'.
+func (a *avr109) isForeign(device, program boards.USBID, loaders []boards.USBID) bool {
+	sameMaker := func(other boards.USBID) bool { return other.Vendor == device.Vendor }
+	return len(a.board.AVR.BootloaderUSB) > 0 && device != boards.USBID{} && !sameMaker(program) && !slices.ContainsFunc(loaders, sameMaker)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/avr"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
+	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -69,6 +70,46 @@ func TestTouchFollowsTheBoardAndNoOther(t *testing.T) {
 				t.Errorf("opened %q at %v", host.opened, host.bauds)
 			}
 		})
+	}
+}
+
+// Windows does not tell the socket, so there the bootloader is known by its identity.
+func TestTouchFindsAnotherMakersBootloaderWithoutTheSocket(t *testing.T) {
+	t.Parallel()
+	id := func(vendor, product uint16) boards.USBID { return boards.USBID{Vendor: vendor, Product: product} }
+	for name, c := range map[string]struct {
+		told            string
+		program, loader boards.USBID
+	}{
+		"a 5 V Pro Micro":                  {"pro-micro", id(0x1B4F, 0x9206), id(0x1B4F, 0x9205)},
+		"a 3.3 V Pro Micro":                {"pro-micro", id(0x1B4F, 0x9204), id(0x1B4F, 0x9203)},
+		"a Pro Micro taken for a Leonardo": {"leonardo", id(0x1B4F, 0x9206), id(0x1B4F, 0x9205)},
+		"a Leonardo's program on it":       {"leonardo", id(0x2341, 0x8036), id(0x1B4F, 0x9203)},
+		"a clone with Arduino's loader":    {"pro-micro", id(0x1B4F, 0x9206), id(0x2341, 0x0037)},
+		"a maker that fwpkg does not know": {"leonardo", id(0x239A, 0x800C), id(0x239A, 0x000C)},
+	} {
+		t.Run(name, func(t *testing.T) {
+			actual := findBoard(t, "leonardo")
+			actual.USB, actual.AVR.BootloaderUSB = []boards.USBID{c.program, c.loader}, []boards.USBID{c.loader}
+			f := fixtureFor(t, actual, sim.Options{})
+			f.board = findBoard(t, c.told)
+			host := f.crowd()
+			host.others, host.hidePaths = []serial.Info{someAdapter}, true
+			if f.mustFlash(region.Flash, 0, noise(1, 256)); slices.Contains(host.opened, someAdapter.Name) {
+				t.Errorf("opened %q", host.opened)
+			}
+		})
+	}
+}
+
+func TestTouchNeverGuessesBetweenTwoNewBootloaders(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "pro-micro")
+	host := f.crowd()
+	host.others, host.hidePaths = []serial.Info{otherLeonardo, {Name: "/dev/third", USB: otherLeonardo.USB}}, true
+	_, err := f.open()
+	if wantCode(t, err, "no-answer"); slices.Contains(host.opened, otherLeonardo.Name) {
+		t.Errorf("opened %q", host.opened)
 	}
 }
 

@@ -59,7 +59,11 @@ func (l *link) claim(ctx context.Context) error {
 
 func (l *link) reopen(baud int) error {
 	_ = l.Close() // the port may have gone, which is why it is opened again
-	port, err := l.host.Open(l.name, serial.Mode{Baud: baud})
+	mode := serial.Mode{Baud: baud}
+	if baud != touchBaud { // which counts on DTR staying low
+		mode.Idle = serial.IdleLines(l.board.Reset)
+	}
+	port, err := l.host.Open(l.name, mode)
 	if err == nil {
 		l.port, l.untouched = port, true
 	}

@@ -13,7 +13,8 @@ type Port interface {
 	// Read fills buffer. Once no byte has come for timeout it returns the count
 	// so far and os.ErrDeadlineExceeded.
 	Read(ctx context.Context, buffer []byte, timeout time.Duration) (int, error)
-	// Write sends all of data.
+	// Write sends all of data. A port that takes none for a few seconds gives an
+	// error with the code "port-stalled".
 	Write(ctx context.Context, data []byte) error
 	// Discard drops what has been received and not read.
 	Discard() error
@@ -25,14 +26,21 @@ type Port interface {
 	// simulated port can model time without spending it.
 	Sleep(ctx context.Context, duration time.Duration) error
 	Now() time.Time
+	// Close leaves the lines as Mode.Idle says.
 	Close() error
 }
 
-// Mode is a port's framing: always eight data bits and one stop bit.
+// Mode is how a port is set up. It always has eight data bits and one stop bit.
 type Mode struct {
 	Baud       int
 	EvenParity bool
+	// Idle holds the lines that stay asserted once the port is closed, where the
+	// system can do that. Windows cannot.
+	Idle Lines
 }
+
+// Lines says which modem lines are asserted.
+type Lines struct{ DTR, RTS bool }
 
 // ByteTime is how long one byte takes on the wire.
 func (m Mode) ByteTime() time.Duration {

@@ -1,9 +1,9 @@
 package serial
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"runtime"
@@ -17,20 +17,27 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-// cancelPoll bounds how long a blocked read overlooks Ctrl-C.
-const cancelPoll = 50 * time.Millisecond
+const (
+	// cancelPoll bounds how long a blocked read overlooks Ctrl-C.
+	cancelPoll = 50 * time.Millisecond
+	// stallTime is how long a port may take no bytes, beyond their time on the wire.
+	stallTime = 2 * time.Second
+)
 
 // systemPort is a port of the operating system.
 type systemPort struct {
-	name  string
-	port  native.Port
-	claim io.Closer
+	name string
+	mode Mode
+	port native.Port
+	node *node
+	// linesDriven says that the wiring is fwpkg's to look after.
+	linesDriven bool
 }
 
 // Open opens a port for this process alone. Its errors have the codes
 // "no-port", "port-busy", "port-permission" and "bad-port".
 func Open(name string, mode Mode) (Port, error) {
-	claim, err := claim(name)
+	node, err := claim(name)
 	if err != nil {
 		return nil, openError(name, err)
 	}
@@ -45,10 +52,10 @@ func Open(name string, mode Mode) (Port, error) {
 		port, err = openNative(name, settings)
 	}
 	if err != nil {
-		_ = claim.Close()
+		_ = node.close()
 		return nil, openError(name, err)
 	}
-	return &systemPort{name, port, claim}, nil
+	return &systemPort{name: name, mode: mode, port: port, node: node}, nil
 }
 
 func openError(name string, err error) error {
@@ -116,11 +123,16 @@ func (p *systemPort) Write(ctx context.Context, data []byte) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		count, err := p.port.Write(data)
-		if err != nil && !errors.Is(err, syscall.EINTR) {
-			return Disconnected(p.name)
+		patience := stallTime + time.Duration(len(data))*p.mode.ByteTime()
+		count, err := p.writeSome(ctx, data, time.Now().Add(patience))
+		switch {
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			return problem.Failed("port-stalled", "%s has accepted no bytes for %v", p.name, patience.Round(time.Second)).
+				WithHint("its output is stopped, or the device behind it has hung: plug it in again, or restart the program that provides the port")
+		case err != nil:
+			return cmp.Or(ctx.Err(), Disconnected(p.name))
 		}
-		data = data[max(count, 0):]
+		data = data[count:]
 	}
 	return nil
 }
@@ -139,6 +151,7 @@ func (p *systemPort) SetRTS(asserted bool) error { return p.lineError(p.port.Set
 // refuse the lines with many different errors, but only a live port can be flushed.
 func (p *systemPort) lineError(err error) error {
 	if err == nil {
+		p.linesDriven = true
 		return nil
 	}
 	if err := p.Discard(); err != nil {
@@ -153,4 +166,25 @@ func (p *systemPort) Sleep(ctx context.Context, duration time.Duration) error {
 
 func (p *systemPort) Now() time.Time { return time.Now() }
 
-func (p *systemPort) Close() error { return errors.Join(p.port.Close(), p.claim.Close()) }
+func (p *systemPort) Close() error {
+	p.leaveLines()
+	if !p.node.drained() {
+		_ = p.port.ResetOutputBuffer() // or closing would wait half a minute for these bytes
+	}
+	return errors.Join(p.port.Close(), p.node.close())
+}
+
+// leaveLines overrules the system, which releases both lines at the last close.
+// The ruling outlasts this process, so it is lifted when no line needs it: an
+// Arduino is reset by the next open only if DTR was low before. A port whose
+// lines were left alone keeps its owner's setting. Errors mean a port that has
+// no lines, or has gone.
+func (p *systemPort) leaveLines() {
+	switch idle := p.mode.Idle; {
+	case idle != Lines{}:
+		_, _ = p.port.SetDTR(idle.DTR), p.port.SetRTS(idle.RTS)
+		p.node.hangUpAtClose(false)
+	case p.linesDriven:
+		p.node.hangUpAtClose(true)
+	}
+}

@@ -1,9 +1,11 @@
 package serial
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -79,6 +81,74 @@ func TestPortHasOneUserWhateverItIsCalled(t *testing.T) {
 	again, err := Open(link, evenParity)
 	if err != nil || again.Close() != nil {
 		t.Fatal(err)
+	}
+}
+
+// Merely opening a port asserts its lines, and root is not kept out by the terminal.
+func TestPortThatIsLockedIsNeverOpened(t *testing.T) {
+	_, name, _ := openTerminal(t)
+	watcher, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
+	if err == nil {
+		defer unix.Close(watcher)
+		_, err = unix.InotifyAddWatch(watcher, name, unix.IN_OPEN)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Open(name, evenParity); !problem.Is(err, "port-busy") {
+		t.Fatalf("got %v", err)
+	}
+	if count, _ := unix.Read(watcher, make([]byte, 4096)); count > 0 {
+		t.Error("the port was opened")
+	}
+}
+
+func TestWriteGivesUp(t *testing.T) {
+	_, _, port := openTerminal(t)
+	flow := func(action int) {
+		if err := unix.IoctlSetInt(port.(*systemPort).node.descriptor, unix.TCXONC, action); err != nil {
+			t.Fatal(err)
+		}
+	}
+	flow(unix.TCOOFF)
+	ctx, cancel := context.WithCancel(t.Context())
+	time.AfterFunc(time.Millisecond, cancel)
+	if err := port.Write(ctx, []byte("a")); !errors.Is(err, context.Canceled) {
+		t.Errorf("cancelling gave %v", err)
+	}
+	if err := port.Write(t.Context(), []byte("a")); !problem.Is(err, "port-stalled") || problem.From(err).Status() != problem.StatusFailed {
+		t.Errorf("a stopped port gave %v", err)
+	}
+	flow(unix.TCOON)
+	if err := port.Write(t.Context(), []byte("a")); err != nil {
+		t.Errorf("a port that runs again gave %v", err)
+	}
+}
+
+func TestWriteOutlastsAFullBuffer(t *testing.T) {
+	master, _, port := openTerminal(t)
+	sent := bytes.Repeat([]byte("0123456"), 1<<15)
+	received, done := make([]byte, len(sent)), make(chan error, 1)
+	go func() {
+		_, err := io.ReadFull(master, received)
+		done <- err
+	}()
+	if err := port.Write(t.Context(), sent); err != nil {
+		t.Fatal(err)
+	}
+	if err := <-done; err != nil || !bytes.Equal(received, sent) {
+		t.Errorf("other bytes arrived, with the error %v", err)
+	}
+}
+
+func TestIdleLinesLeaveBothPinsInactive(t *testing.T) {
+	for text, want := range map[string]Lines{
+		"": {}, "none": {}, "nonsense": {}, "reset=rts": {}, "reset=dtr,boot=-rts": {RTS: true},
+		"reset=-dtr,boot=rts": {DTR: true}, "reset=-rts,boot=-dtr": {DTR: true, RTS: true},
+	} {
+		if got := IdleLines(text); got != want {
+			t.Errorf("%q: got %+v, want %+v", text, got, want)
+		}
 	}
 }
 

@@ -39,6 +39,18 @@ func ParseWiring(text string) (Wiring, error) {
 	return wiring, nil
 }
 
+// IdleLines returns the lines under which a board with this wiring runs its
+// program: both pins are inactive. What cannot be read is not wired.
+func IdleLines(text string) Lines {
+	var lines Lines
+	wiring, _ := ParseWiring(text)
+	for _, pin := range []Signal{wiring.Reset, wiring.Boot} {
+		lines.DTR = lines.DTR || pin == Signal{"dtr", true}
+		lines.RTS = lines.RTS || pin == Signal{"rts", true}
+	}
+	return lines
+}
+
 // Wired reports whether a line drives the pin.
 func (s Signal) Wired() bool { return s.line != "" }
 

@@ -15,6 +15,7 @@ import (
 type hostPort struct {
 	Computer
 	dtr, rts     bool
+	idle         serial.Lines
 	sendingUntil time.Duration
 }
 
@@ -35,7 +36,7 @@ func (c Computer) OpenSerial(mode serial.Mode) (serial.Port, error) {
 	if err := line.Firmware.Open(); err != nil {
 		return nil, err
 	}
-	port := &hostPort{Computer: c}
+	port := &hostPort{Computer: c, idle: mode.Idle}
 	line.host = port
 	_ = port.setLines(true, true) // a port may lack them
 	return port, nil
@@ -134,7 +135,7 @@ func (p *hostPort) setLines(dtr, rts bool) error {
 func (p *hostPort) Close() error {
 	p.Lock()
 	defer p.Unlock()
-	_ = p.setLines(false, false) // a port may lack them, or be gone
+	_ = p.setLines(p.idle.DTR, p.idle.RTS) // a port may lack them, or be gone
 	if p.uart.host == p {
 		p.uart.host = nil
 	}

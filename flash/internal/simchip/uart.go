@@ -18,7 +18,7 @@ type Firmware interface {
 	// Open says that the host opens the port, with UART.Mode. An error fails that.
 	Open() error
 	// Lines says that DTR or RTS may have changed. Opening asserts both, and
-	// closing releases them.
+	// closing leaves them as Mode.Idle says.
 	Lines(dtr, rts bool)
 	// Receive delivers a byte, once the firmware is no longer busy.
 	Receive(b byte)

@@ -52,6 +52,7 @@ func stationFlags() []cli.Flag {
 		&cli.StringSliceFlag{Name: "secret", Usage: "keep this `COLUMN` out of the ledger, the page and all output"},
 		&cli.StringFlag{Name: "label", Usage: "start each unit by scanning a label that matches this `REGEXP`"},
 		ledgerFlag("keep the records in"),
+		&cli.StringFlag{Name: "require", Usage: "flash only while --repo gives the package this `STATUS`: stable or testing"},
 		&cli.BoolFlag{Name: "once", Usage: "flash each slot one time, with no page; succeed only if all pass"},
 		&cli.StringFlag{Name: "config", Usage: "take settings from this JSON `FILE`; flags overrule it"},
 		&cli.StringFlag{Name: "station", Usage: "record this `NAME` for the station (default: the computer's)"},
@@ -66,6 +67,7 @@ func stationFlags() []cli.Flag {
 		&cli.BoolFlag{Name: "no-page", Usage: "serve no page"},
 		&cli.DurationFlag{Name: "settle", Value: station.DefaultSettle, Usage: "take a slot that was empty for this `TIME` to hold another board"},
 		&cli.DurationFlag{Name: "timeout", Value: station.DefaultTimeout, Usage: "fail a unit after this `TIME`"},
+		&cli.DurationFlag{Name: "recheck", Value: station.DefaultRecheck, Usage: "ask for the package's status again after this `TIME`"},
 		&cli.BoolFlag{Name: "ignore-chip-ids", Usage: "never recognise a chip by its ID, as clones share theirs"},
 		&cli.BoolFlag{Name: "keep-unwritten", Usage: "keep the other bytes of the sectors that are erased"},
 		&cli.StringSliceFlag{Name: "allow", Usage: "allow writing this guarded `MEMORY`: option-bytes or otp"},
@@ -78,7 +80,7 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 		return nil, err
 	}
 	// Noted before --config adds its own: one file serves with and without --once.
-	runningOnly := slices.DeleteFunc([]string{"listen", "token", "settle", "trigger"}, func(flag string) bool { return !call.IsSet(flag) })
+	runningOnly := slices.DeleteFunc([]string{"listen", "token", "settle", "trigger", "recheck"}, func(flag string) bool { return !call.IsSet(flag) })
 	argument, err := applyStationConfig(call)
 	if err != nil {
 		return nil, err
@@ -108,6 +110,9 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	}
 	defer setup.Ledger.Close()
 	isFullScreen := call.AllowsFullScreen()
+	if !isFullScreen || call.Bool("once") {
+		setup.Warn = func(alert string) { call.Warn(alert) }
+	}
 	if !isFullScreen && !call.Bool("once") {
 		setup.Report = func(verdict station.Verdict) { logVerdict(call, verdict) }
 		setup.Explain = func(slot string, reason *station.Trouble) {

@@ -17,6 +17,7 @@ import (
 	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/cmd/internal/station"
 	"github.com/fwpkg/fwpkg/cmd/internal/station/supply"
+	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
 )
@@ -38,7 +39,7 @@ func stationSetup(ctx context.Context, call *cli.Call, argument string) (setup s
 	if err != nil {
 		return setup, err
 	}
-	work, err := stationJob(ctx, call, argument, &setup.Product)
+	work, err := stationJob(ctx, call, argument, &setup)
 	if err != nil {
 		return setup, err
 	}
@@ -75,8 +76,13 @@ func checkStationFlags(call *cli.Call) error {
 	switch {
 	case len(slotSettings(call)) == 0:
 		return cli.UsageError("the station has no slots").WithHint("add --slot A=PORT for each, or try --port sim")
-	case call.Duration("settle") < 0 || call.Duration("timeout") <= 0:
-		return cli.UsageError("--settle cannot be negative, and --timeout must be positive").WithHint("give a time such as 2s or 5m")
+	case call.Duration("settle") < 0:
+		return cli.UsageError("--settle cannot be negative").WithHint("give a time such as 2s")
+	}
+	for _, flag := range []string{"timeout", "recheck"} {
+		if call.Duration(flag) <= 0 {
+			return cli.UsageError("--%s must be positive", flag).WithHint("give a time such as 30s or 5m")
+		}
 	}
 	return nil
 }
@@ -97,7 +103,7 @@ func stationTrigger(call *cli.Call) (station.Trigger, error) {
 	}
 }
 
-func stationJob(ctx context.Context, call *cli.Call, argument string, product *station.Product) (*job.Job, error) {
+func stationJob(ctx context.Context, call *cli.Call, argument string, setup *station.Setup) (*job.Job, error) {
 	loader, err := newLoader(call)
 	if err != nil {
 		return nil, err
@@ -106,7 +112,10 @@ func stationJob(ctx context.Context, call *cli.Call, argument string, product *s
 	if err != nil {
 		return nil, err
 	}
-	if *product, err = station.Admit(loaded.Product); err != nil {
+	if setup.Product, err = station.Admit(loaded.Product); err != nil {
+		return nil, err
+	}
+	if err := approve(ctx, call, loader, loaded, setup); err != nil {
 		return nil, err
 	}
 	boards, err := job.ParsePerTarget("--board", call.StringSlice("board"))
@@ -122,6 +131,25 @@ func stationJob(ctx context.Context, call *cli.Call, argument string, product *s
 		return nil, cli.UsageError("%s has no per-unit field to write", loaded.Name).WithHint("leave out --only-unit-fields")
 	}
 	return work, nil
+}
+
+// approve looks at the package's status. What is only in doubt stops no station without --require.
+func approve(ctx context.Context, call *cli.Call, loader *operand.Loader, loaded *operand.Operand, setup *station.Setup) error {
+	required, err := cli.Choice(call, "require", deploy.Stable, deploy.Testing)
+	if err != nil {
+		return err
+	}
+	if required != "" && len(loader.Repos) == 0 {
+		return cli.UsageError("--require has no repository to ask, and a package does not carry its status").WithHint("add --repo LOCATION")
+	}
+	setup.Approval = station.Approval{
+		Ask:      func(ctx context.Context) operand.Standing { return loader.Standing(ctx, loaded) },
+		Required: required, Every: call.Duration("recheck"),
+	}
+	if err, setup.Doubt = setup.Approval.Check(ctx); err == nil && required != "" {
+		return setup.Doubt
+	}
+	return err
 }
 
 // slotSettings numbers the bare ports. On a running station a simulator takes

@@ -118,6 +118,9 @@ func (l *Loader) load(ctx context.Context, named argument) (*Operand, error) {
 	if err != nil {
 		return nil, err
 	}
+	if named.kind == bundleFile || named.kind == packageFolder {
+		l.warnOfMissingFolders(loaded.Chain)
+	}
 	loaded.Name = loaded.Product.Root.Ref().String()
 	l.Warn(loaded.Product.Warnings...)
 	for _, note := range loaded.Product.Notes {

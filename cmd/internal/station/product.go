@@ -5,7 +5,6 @@ import (
 
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/deploy"
-	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // Admit checks that a loaded product is fit for production, and names it.
@@ -13,8 +12,7 @@ func Admit(product *deploy.Product) (Product, error) {
 	var problems []error
 	for _, member := range product.Members {
 		if member.Status == deploy.Deprecated {
-			problems = append(problems, problem.Refused("deprecated", "%s is deprecated, so a station does not flash it", member.Package.Ref()).
-				WithHint("use a current release; 'fwpkg list' shows them"))
+			problems = append(problems, deprecated(member.Package.Ref()))
 		}
 	}
 	_, unsound := product.Verify()

@@ -108,7 +108,7 @@ func (s *slot) look(ctx context.Context) (order request, isDue bool) {
 	case s.last == nil || s.last.isFromEarlierRun, wasLongEmpty:
 		return request{unasked: true, swapped: true}, true
 	case s.IsEndless():
-		return request{unasked: true, swapped: true}, s.sleep(ctx, settle)
+		return request{unasked: true, swapped: true}, sleep(ctx, settle)
 	case s.trigger() == OnAnswer:
 		return request{unasked: true}, true
 	case wasEmpty && s.emptySince.Sub(s.recognised) < settle:
@@ -130,7 +130,7 @@ func (s *slot) isOpen(ctx context.Context) bool {
 }
 
 // sleep reports false if ctx ends first.
-func (*slot) sleep(ctx context.Context, duration time.Duration) bool {
+func sleep(ctx context.Context, duration time.Duration) bool {
 	select {
 	case <-ctx.Done():
 		return false
@@ -142,7 +142,7 @@ func (*slot) sleep(ctx context.Context, duration time.Duration) bool {
 func (s *slot) awaitPort(ctx context.Context) {
 	deadline := time.Now().Add(arrivalPatience)
 	for waiting := true; waiting && !s.IsPresent(ctx); {
-		waiting = s.sleep(ctx, lookInterval) && time.Now().Before(deadline)
+		waiting = sleep(ctx, lookInterval) && time.Now().Before(deadline)
 	}
 }
 

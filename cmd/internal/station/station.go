@@ -43,10 +43,13 @@ const recentVerdicts = 20
 type Setup struct {
 	Name, Operator string
 	Product        Product
-	Slots          []Slot
-	Trigger        Trigger
-	Supply         *supply.Supply
-	Ledger         *ledger.Ledger
+	// Approval is watched if it has an Ask, and Doubt is what it left open at the start.
+	Approval Approval
+	Doubt    error
+	Slots    []Slot
+	Trigger  Trigger
+	Supply   *supply.Supply
+	Ledger   *ledger.Ledger
 	// Settle is how long a slot must be empty before a board that cannot be
 	// recognised counts as another one.
 	Settle time.Duration
@@ -58,6 +61,8 @@ type Setup struct {
 	Report func(Verdict)
 	// Explain, if set, is told in the same way why a slot finds no unit.
 	Explain func(slot string, reason *Trouble)
+	// Warn, if set, is told each new alert.
+	Warn func(alert string)
 }
 
 // Slot is a named fixture.
@@ -76,6 +81,7 @@ type Station struct {
 	view View
 	// flashing maps the ID of each chip in work to its slot.
 	flashing map[string]string
+	alerts   map[topic]string
 	// stopped is closed, with cause set, when no more units are taken.
 	stopped chan struct{}
 	cause   error
@@ -90,7 +96,7 @@ func New(ctx context.Context, setup Setup) (*Station, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Station{Setup: setup, run: run, flashing: map[string]string{}, stopped: make(chan struct{})}
+	s := &Station{Setup: setup, run: run, flashing: map[string]string{}, alerts: map[topic]string{}, stopped: make(chan struct{})}
 	s.view = View{Station: setup.Name, Operator: setup.Operator, Product: setup.Product, Trigger: setup.Trigger, Left: supply.Unlimited, Recent: []Verdict{}}
 	for i, one := range setup.Slots {
 		s.slots = append(s.slots, &slot{Slot: one, station: s, index: i, requests: make(chan request, 1)})
@@ -100,21 +106,29 @@ func New(ctx context.Context, setup Setup) (*Station, error) {
 	if setup.Trigger == OnScan {
 		s.view.ScanSlot = setup.Slots[0].Name
 	}
+	s.alert(aboutApproval, setup.Doubt)
 	return s, nil
 }
 
 // Close ends the station's run in the ledger.
 func (s *Station) Close() { s.run.Leave() }
 
-// Run serves units until ctx ends or the values run out. Being stopped is an
+// Run serves units until ctx ends or the station has to stop. Being stopped is an
 // error only if that cut a unit short.
 func (s *Station) Run(ctx context.Context) error {
+	watching, stopWatching := context.WithCancel(ctx)
+	var watchers sync.WaitGroup
+	if s.Approval.Ask != nil {
+		watchers.Go(func() { s.watchApproval(watching) })
+	}
 	interruptions := make([]error, len(s.slots))
 	var slots sync.WaitGroup
 	for i, one := range s.slots {
 		slots.Go(func() { interruptions[i] = one.serve(ctx) })
 	}
 	slots.Wait()
+	stopWatching()
+	watchers.Wait()
 	s.stop(nil)
 	return errors.Join(append(interruptions, s.cause)...)
 }

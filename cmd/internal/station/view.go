@@ -26,6 +26,8 @@ type View struct {
 	Left int64 `json:"left"`
 	// ScanSlot is the slot that the next label goes to.
 	ScanSlot string `json:"scan_slot"`
+	// Alerts are troubles that change no verdict.
+	Alerts []string `json:"alerts"`
 	// Stopped says why the station takes no more units.
 	Stopped *Trouble `json:"stopped"`
 }

@@ -22,7 +22,7 @@ const (
 
 	largeWidth, largeHeight = 30, 9
 	smallWidth              = 24
-	// The header has two rows and a gap; the footer has the answer and the prompt.
+	// The header has two rows and a gap for alerts; the footer has the answer and the prompt.
 	frameRows = 5
 )
 
@@ -66,7 +66,11 @@ func (p picture) header() []string {
 	if p.Left != supply.Unlimited {
 		figures += fmt.Sprintf(", %d values left", p.Left)
 	}
-	return []string{cell(bold, title, p.width), cell(plain, figures+"  "+p.pageURL, p.width), ""}
+	gap := ""
+	if len(p.Alerts) > 0 {
+		gap = cell(alert, strings.Join(p.Alerts, "; "), p.width)
+	}
+	return []string{cell(bold, title, p.width), cell(plain, figures+"  "+p.pageURL, p.width), gap}
 }
 
 // tiles are large if they all fit, and else a row each, in as few columns as fit.

@@ -30,11 +30,12 @@ function drawHeader() {
   setText(byId("yield"), tally.passed + tally.failed ? `${(Math.floor(tally.yield * 1000) / 10).toFixed(1)}%` : "–");
   setText(byId("left"), view.left.toLocaleString("en"));
   setText(byId("prompt"), view.prompt);
-  setText(byId("stopping"), view.stopped ? `Stopped: ${view.stopped.message}. Next: ${view.stopped.hint}.` : "");
+  const banner = view.stopped ? [`Stopped: ${view.stopped.message}. Next: ${view.stopped.hint}.`] : view.alerts;
+  setText(byId("banner"), banner.join("\n"));
   byId("simulated").hidden = !view.simulated;
   byId("unverified").parentElement.hidden = !tally.unverified;
   byId("supply").hidden = view.left < 0;
-  byId("stopping").hidden = !view.stopped;
+  byId("banner").hidden = banner.length === 0;
 }
 
 function buttonText(slot) {

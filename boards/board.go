@@ -25,6 +25,9 @@ type Board struct {
 	Baud      int        `json:"baud,omitempty"`
 	// Reset says how DTR and RTS are wired to the chip; see stm32.md and arduino.md in docs/devices.
 	Reset string `json:"reset,omitempty"`
+	// ResetAssumed says that Reset is only the usual wiring, which this board may
+	// lack. It ends with the first file that gives a Reset of its own.
+	ResetAssumed bool `json:"reset_assumed,omitempty"`
 	// USB lists the identities under which the board, its bootloader or its
 	// usual serial adapter appears.
 	USB []USBID `json:"usb,omitempty"`

@@ -70,6 +70,10 @@ func (d definition) resolve() *Board {
 // other value replaces the parent's, even if it is zero, false or a list.
 func (b *Board) override(name string, content []byte) error {
 	b.Name, b.Inherits, b.Abstract, b.Aliases = name, "", false, nil
+	var own struct{ Reset *string }
+	if json.Unmarshal(content, &own) == nil && own.Reset != nil {
+		b.ResetAssumed = false
+	}
 	// Decoding over a list of objects would merge them by position.
 	for _, sectors := range []*[]SectorRun{&b.Flash.Sectors, &b.EEPROM.Sectors, &b.STM32.BankOption.Set.Sectors, &b.STM32.BankOption.Clear.Sectors} {
 		inherited := *sectors

@@ -35,7 +35,8 @@ type Device interface {
 	// for a Protected chip, and Identify follows.
 	Unlock(ctx context.Context) error
 	// Start leaves the bootloader for the program whose vector table is at
-	// address. A device that has left by itself is no error.
+	// address. A device that has left by itself is no error; one that stays is
+	// ErrNotStarted.
 	Start(ctx context.Context, address uint64) error
 	// Close releases the port, whatever state the device is in.
 	Close() error
@@ -47,6 +48,9 @@ var (
 	// or has left as it may after a concluded write. What was written is then
 	// reported as not verified. A lost connection is never this error.
 	ErrUnreadable = errors.New("the device cannot be read")
+	// ErrNotStarted says that a working bootloader is still there after it was told
+	// to leave. A flash then succeeds with a warning, and is not reported as started.
+	ErrNotStarted = errors.New("the program was not started")
 	// ErrRewrite says that a write may have half happened, and that the device
 	// answers again. The sectors are erased and written anew.
 	ErrRewrite = errors.New("a write was cut short")

@@ -75,7 +75,10 @@ func (e *execution) run(ctx context.Context, plan *Plan) (err error) {
 	}
 	e.meter.begin(Starting, 0, 0)
 	err = deviceError(e.device.Start(ctx, plan.StartAddress))
-	e.result.Started = err == nil
+	if e.result.Started = err == nil; errors.Is(err, ErrNotStarted) {
+		e.warn("%v; %s", err, problem.From(err).Hint())
+		return nil
+	}
 	return err
 }
 

@@ -123,6 +123,7 @@ func newEndpoint(port string, board *boards.Board, options Options) (endpoint, e
 	}
 	adjusted := *board
 	adjusted.Baud, adjusted.Reset = cmp.Or(options.Baud, board.Baud), cmp.Or(options.Reset, board.Reset)
+	adjusted.ResetAssumed = board.ResetAssumed && options.Reset == ""
 	if _, err := serial.ParseWiring(adjusted.Reset); err != nil {
 		return endpoint{}, err
 	}

@@ -262,8 +262,13 @@ func (d *dfuse) start(ctx context.Context, address uint64) error {
 	case err != nil && !vanished(err):
 		return err
 	}
-	d.left = true
-	return nil
+	if d.left = true; err != nil {
+		return nil // it has vanished
+	}
+	if left, err := d.leaves(ctx); left || err != nil {
+		return err
+	}
+	return d.forceOut(ctx)
 }
 
 // declined reports whether a working device said no.

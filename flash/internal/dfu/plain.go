@@ -168,7 +168,6 @@ func (p *plain) manifest(ctx context.Context, number uint16) error {
 	return nil
 }
 
-// start resets the port, which is the only way out of DFU mode that the specification has.
 func (p *plain) start(ctx context.Context, _ uint64) error {
 	if !p.left {
 		if err := p.prepare(ctx, dfuspec.Idle); err != nil && !vanished(err) {
@@ -176,9 +175,5 @@ func (p *plain) start(ctx context.Context, _ uint64) error {
 		}
 	}
 	p.left = true
-	// WinUSB cannot reset; the firmware is complete all the same, and runs after a power cycle.
-	if err := p.conn.Reset(); !vanished(err) && !errors.Is(err, usb.ErrUnsupported) {
-		return err
-	}
-	return nil
+	return p.forceOut(ctx)
 }

@@ -16,6 +16,8 @@ type quirks struct {
 	poll time.Duration
 	// plain marks a device that gives DfuSe's version without speaking it.
 	plain bool
+	// startsOnDetach marks a bootloader on which a bus reset alone has no effect.
+	startsOnDetach bool
 	// sizeInSerial marks a GD32VF103, whose serial string is its part number.
 	sizeInSerial bool
 }
@@ -28,6 +30,8 @@ func quirksOf(id usb.ID) quirks {
 		return quirks{poll: 5 * time.Millisecond}
 	case id == usb.ID{Vendor: 0x1EAF, Product: 0x0003}: // Maple
 		return quirks{plain: true}
+	case id == usb.ID{Vendor: 0x2341, Product: 0x0369}: // UNO R4 Minima
+		return quirks{startsOnDetach: true}
 	case id == usb.ID{Vendor: 0x28E9, Product: 0x0189}:
 		return quirks{sizeInSerial: true}
 	}

@@ -42,8 +42,11 @@ func (d *device) enter(ctx context.Context) (err error) {
 	return d.noBootloader(err)
 }
 
-func (d *device) reset(ctx context.Context) error {
-	if err := d.wiring.Boot.Set(d.port, true); err != nil || !d.wiring.Reset.Wired() {
+// reset restarts the chip into its ROM.
+func (d *device) reset(ctx context.Context) error { return d.restart(ctx, true) }
+
+func (d *device) restart(ctx context.Context, bootPin bool) error {
+	if err := d.wiring.Boot.Set(d.port, bootPin); err != nil || !d.wiring.Reset.Wired() {
 		return err
 	}
 	if err := d.wiring.Reset.Set(d.port, true); err != nil {

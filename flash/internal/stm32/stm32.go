@@ -113,39 +113,6 @@ func (d *device) writeBlock(ctx context.Context, address uint64, block []byte) e
 	})
 }
 
-func (d *device) Start(ctx context.Context, address uint64) error {
-	if !d.active {
-		return d.releaseBoot() // it has reset itself
-	}
-	// Only the command is tried again: once the address is out, the program may be running.
-	err := d.retry(ctx, func() error {
-		// H74x ROM 9.0 leaves out this ACK.
-		if err := d.command(ctx, commandGo); !errors.Is(err, errSilence) || d.part.ChipID != silentGoChip {
-			return err
-		}
-		return nil
-	})
-	if err == nil {
-		d.active = false
-		err = d.field(ctx, addressField(address), replyTimeout)
-	}
-	if errors.Is(err, errSilence) || errors.Is(err, errGarbled) {
-		// The program can cut the ACK short by setting up the pin. Unless the ROM
-		// still answers, it has left.
-		if err = d.ping(ctx); err == nil {
-			err = errSilence
-		} else if retryable(err) {
-			err = nil
-		}
-	}
-	if err != nil {
-		return failure(err, "starting the program at 0x%08X", address)
-	}
-	return d.releaseBoot()
-}
-
-const silentGoChip = 0x450
-
 func (d *device) Close() error { return d.port.Close() }
 
 // failure says what the driver was doing, unless the error speaks for itself.

@@ -21,6 +21,7 @@ const (
 	faultRunTime       = "run-time"
 	faultNeedsReset    = "needs-reset"
 	faultNoReset       = "no-reset"
+	faultNeedsDetach   = "needs-detach"
 	faultHastyLeave    = "hasty-leave"
 	faultDualBank      = "dual-bank"
 	faultDoublePages   = "double-pages"
@@ -39,6 +40,7 @@ func Model() simchip.Model {
 		{Name: faultRunTime, Description: "the program is running, and restarts into the bootloader when asked to detach"},
 		{Name: faultNeedsReset, Description: "like run-time, but the program also waits for a bus reset"},
 		{Name: faultNoReset, Description: "a bus reset does nothing, as under WinUSB"},
+		{Name: faultNeedsDetach, Description: "the bootloader starts the program only when it is asked to detach, as on an UNO R4"},
 		{Name: simchip.FaultSlowUdev, Default: 300, Description: "the device cannot be opened for N ms after it appears"},
 		{Name: faultHastyLeave, Default: 1, Description: "the device vanishes during the empty download (N=1) or the status request after it (N=2)"},
 		{Name: faultWaitReset, Description: "plain DFU: after a download the device only waits for a bus reset"},
@@ -59,7 +61,9 @@ const (
 	usbByteTime = time.Millisecond / (13 * 64)
 	// usbRestart is how long a restarting device is off the bus.
 	usbRestart = 300 * time.Millisecond
-	never      = time.Duration(math.MaxInt64)
+	// detachDelay is how long an UNO R4 stays after it was asked to detach.
+	detachDelay = 100 * time.Millisecond
+	never       = time.Duration(math.MaxInt64)
 )
 
 // usbBus is a host controller with the chip as its only device.
@@ -198,6 +202,8 @@ func (c *usbConn) Reset() error {
 			return nil
 		case m.state == dfuspec.AppDetach:
 			b.leave(0, true)
+		case m.startsOnDetach():
+			m.state = dfuspec.Idle
 		case m.state != dfuspec.AppIdle:
 			b.leave(0, false) // into the program
 		}

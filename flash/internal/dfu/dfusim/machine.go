@@ -31,6 +31,8 @@ const (
 	firstSettingIndex
 )
 
+var unoR4 = boards.USBID{Vendor: 0x2341, Product: 0x0369}
+
 // dfuMachine is the state machine of DFU 1.1. It stalls whatever the
 // specification forbids, and counts that as a Violation.
 type dfuMachine struct {
@@ -136,6 +138,10 @@ func (m *dfuMachine) forbid(format string, args ...any) error {
 	return m.refuse(dfuspec.Stalled)
 }
 
+func (m *dfuMachine) startsOnDetach() bool {
+	return m.state >= dfuspec.Idle && (m.bus.HasFault(faultNeedsDetach) || m.id == unoR4)
+}
+
 func (m *dfuMachine) allows(request uint8) bool {
 	var legal []uint8
 	switch m.state {
@@ -161,6 +167,14 @@ func (m *dfuMachine) control(setup usb.Setup, data []byte) ([]byte, error) {
 		if reply, busy, err := m.whileBusy(setup.Request); busy {
 			return reply, err
 		}
+	}
+	if setup.Request == dfuspec.Detach && m.state >= dfuspec.Idle {
+		// The specification has no such request here, but dfu-util sends it before its last reset.
+		if !m.startsOnDetach() {
+			return nil, m.refuse(dfuspec.Stalled)
+		}
+		m.bus.leave(detachDelay, false)
+		return nil, nil
 	}
 	direction := uint8(0)
 	if setup.Request == dfuspec.Upload || setup.Request == dfuspec.GetStatus {

@@ -117,6 +117,12 @@ func (f Format) Computed() bool {
 	return err == nil && spec.computed
 }
 
+// HasByteOrder reports whether a field's BigEndian bears on this format.
+func (f Format) HasByteOrder() bool {
+	spec, err := f.spec()
+	return err == nil && slices.Contains([]notation{asVersion, asDecimal, asTime, asHexNumber}, spec.notation)
+}
+
 func (f Format) spec() (formatSpec, error) {
 	if i := slices.IndexFunc(formatSpecs[:], func(s formatSpec) bool { return s.format == f }); i >= 0 {
 		return formatSpecs[i], nil

@@ -24,10 +24,14 @@ func (r *resolved) fieldsWhere(wanted func(*placed) bool) region.Set {
 	return rangesOf(fields)
 }
 
-// length measures to the last byte of data, which holds no padding yet.
-func (p *placed) length(data region.Set) ([]byte, error) {
+// measured runs to the last byte of a value or of data, which holds no padding yet.
+func (r *resolved) measured(p *placed, data region.Set) region.Range {
 	over := region.NewSet(p.over...)
-	length := region.Range{Start: over.Bounds().Start, End: data.Intersect(over).Bounds().End}.Len()
+	return region.Range{Start: over.Bounds().Start, End: data.Union(r.values()).Intersect(over).Bounds().End}
+}
+
+func (r *resolved) length(p *placed, data region.Set) ([]byte, error) {
+	length := r.measured(p, data).Len()
 	if length > math.MaxUint32 {
 		return nil, p.fault("over", problem.BadInput("value-too-large", "a length of %d does not fit in %d bytes", length, p.size).
 			WithHint("measure a smaller region"))

@@ -3,7 +3,6 @@ package trace
 import (
 	"bytes"
 	"errors"
-	"fmt"
 
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -44,7 +43,7 @@ func (l Layout) Stamp(image *hex.Image, options StampOptions) (Outcome, error) {
 		return Outcome{}, err
 	}
 	*image = *s.image
-	return Outcome{Warnings: r.warnings(data), Notes: r.notes()}, nil
+	return Outcome{Warnings: r.warnings(data), Notes: r.notes(data)}, nil
 }
 
 // stamping is one run of Stamp. The guard looks at the original, so that it
@@ -60,7 +59,7 @@ func (s stamping) writeValues(data region.Set) error {
 	for _, p := range s.fields {
 		switch {
 		case p.format == Length:
-			length, err := p.length(data.Union(s.values()))
+			length, err := s.length(p, data)
 			if err == nil {
 				err = s.write(p, length)
 			}
@@ -116,31 +115,4 @@ func (r *resolved) checkPreserved(data region.Set) error {
 		}
 	}
 	return errors.Join(problems...)
-}
-
-func (r *resolved) warnings(data region.Set) []string {
-	var warnings []string
-	described := r.regionsWhere(func(region.Region) bool { return true })
-	if outside := data.Subtract(described); len(outside) > 0 && len(described) > 0 {
-		warnings = append(warnings, fmt.Sprintf("%s of data outside every region, at %s", region.FormatSize(outside.Len()), showSet(outside)))
-	}
-	for _, p := range r.checksums {
-		if unflashed := r.ignored.Intersect(region.NewSet(p.over...)); len(unflashed) > 0 && !r.ignored.Covers(p.at) {
-			warnings = append(warnings, fmt.Sprintf("field %q covers ignored bytes at %s, so the chip will not match it", p.Name, showSet(unflashed)))
-		}
-	}
-	return warnings
-}
-
-func (r *resolved) notes() []string {
-	var notes []string
-	for _, p := range r.fields {
-		if p.notation != asVersion || p.perUnit {
-			continue
-		}
-		if version, err := readVersion(p.Value); err == nil && version.Prerelease()+version.Metadata() != "" {
-			notes = append(notes, fmt.Sprintf("field %q stores %s as %s: %s has no room for a suffix", p.Name, version, p.decode(p.fixed), p.format))
-		}
-	}
-	return notes
 }

@@ -73,7 +73,7 @@ func classifyFolder(folder string) (argument, error) {
 		return classifyName(folder) // a project's folder is often named like its package
 	}
 	return argument{}, problem.BadInput("not-a-package", "the folder %s holds neither %s nor %s", folder, deploy.SourceName, deploy.MetainfoName).
-		WithHint("a stamped package is the folder dist/ID/VERSION/VARIANT")
+		WithHint("a stamped package is the folder dist/ID/VERSION/VARIANT; to look one up by its id, name the dist folder with --repo")
 }
 
 // jsonStart is an object's first key, perhaps after comments. It asks for more

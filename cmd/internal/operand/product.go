@@ -49,7 +49,9 @@ func (l *Loader) stampSource(ctx context.Context, path string, into *Operand) (e
 	}
 	options := l.Stamp
 	options.Catalog = into.Chain
-	into.Product, err = into.Source.Stamp(ctx, options)
+	if into.Product, err = into.Source.Stamp(ctx, options); err == nil {
+		l.noteOtherBuild(into.Source, into.Product.Root.Ref())
+	}
 	return err
 }
 
@@ -91,7 +93,7 @@ func (l *Loader) lookUp(ctx context.Context, wanted deploy.Dependency, into *Ope
 	}
 	entry, err := into.Chain.Find(ctx, wanted)
 	if err != nil {
-		return err
+		return pointToBuild(err, wanted.ID)
 	}
 	root, status, err := into.Chain.Open(ctx, entry.Ref, entry.Digest)
 	if err != nil {

@@ -13,6 +13,8 @@ const (
 	SourceName    = "fwpkg.json"
 	MetainfoName  = "metainfo.json"
 	SignatureName = MetainfoName + ".minisig"
+	// DirtyName is there if [Package.Dirty]. Like the signature, it lies outside the digest.
+	DirtyName = MetainfoName + ".dirty"
 )
 
 // MainTarget is the chip that an artifact is meant for unless it names another.

@@ -62,6 +62,8 @@ func Open(files fs.FS) (*Package, error) {
 	if textfile.IsWebPage(p.signature) { // what a server sent for an unsigned package
 		p.signature = nil
 	}
+	_, err = fs.Lstat(files, DirtyName)
+	p.dirty = err == nil
 	uses := p.prepare(manifest)
 	var problems []error
 	for _, file := range manifest.Files {

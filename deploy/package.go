@@ -17,6 +17,7 @@ type Package struct {
 	info      Metainfo
 	artifacts []Artifact
 	signature []byte
+	dirty     bool
 	// boardFiles holds the board files that the package carries, by name.
 	boardFiles map[string][]byte
 	// contents writes each file, by name. No file is ever held in memory.
@@ -71,9 +72,9 @@ func (p *Package) Digest() (Digest, error) {
 // Sink creates one file of a package. Each is closed before the next is created.
 type Sink func(name string) (io.WriteCloser, error)
 
-// Write streams every file to sink: the listed ones by name, the signature, and
-// metainfo.json last. A file that has changed since it was hashed is refused.
-// After an error, what sink was given is to be thrown away.
+// Write streams every file to sink: the listed ones by name, those beside the
+// digest, and metainfo.json last. A file that has changed since it was hashed is
+// refused. After an error, what sink was given is to be thrown away.
 func (p *Package) Write(ctx context.Context, sink Sink) (*Manifest, error) {
 	var files []File
 	for _, name := range slices.Sorted(maps.Keys(p.contents)) {
@@ -91,6 +92,9 @@ func (p *Package) Write(ctx context.Context, sink Sink) (*Manifest, error) {
 	manifest, err := p.settle(files)
 	if err == nil && p.signature != nil {
 		err = writeWhole(sink, SignatureName, p.signature)
+	}
+	if err == nil && p.dirty {
+		err = writeWhole(sink, DirtyName, []byte(dirtyText))
 	}
 	if err == nil {
 		err = writeWhole(sink, MetainfoName, manifest.JSON)

@@ -34,7 +34,7 @@ var (
 	validationKeys = objectKeys{both: []string{"region", "address", "format", "value", "endian", "on"}}
 	dependencyKeys = objectKeys{both: []string{"id", "version", "variant", "target"}}
 	licenseKeys    = objectKeys{both: []string{"name", "link"}}
-	scmKeys        = objectKeys{both: []string{"repository", "baseline"}}
+	scmKeys        = objectKeys{both: []string{"repository", "baseline", "tag_prefix"}}
 )
 
 // reader gives meaning to the tree of a source whose variables are expanded, or

@@ -96,6 +96,7 @@ func (r *reader) scm(v *jsondoc.Value) (scm SCM) {
 		return scm
 	}
 	scm.Baseline = r.text(v.Get("baseline"))
+	r.checked(v.Get("tag_prefix"), git.CheckTagPrefix)
 	if repository := v.Get("repository"); r.usable(repository, jsondoc.String) {
 		link, err := git.Link(repository.Text)
 		r.Report(repository, err)

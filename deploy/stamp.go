@@ -111,6 +111,7 @@ func (s *stamping) buildPackage() error {
 	}
 	s.pkg.info = s.metainfo() // again, now that files have their names in the package
 	s.pkg.attachBoardFiles()
+	s.pkg.dirty = s.variables.Dirty()
 	s.remark()
 	return nil
 }
@@ -158,12 +159,11 @@ func checkUTF8(text string) error {
 
 // remark gathers what is worth saying about a source that has no problem.
 func (s *stamping) remark() {
-	if s.variables.CommitIsStale() {
+	if s.pkg.dirty && s.variables.UsedCommit() {
 		s.warnf("the git checkout has uncommitted changes, so its commit does not describe this firmware")
 	}
-	if s.variables.UsedClock() {
-		s.notes = append(s.notes, "${time} is the present time, so each stamp differs; set SOURCE_DATE_EPOCH to fix it")
-	}
+	s.notes = append(s.notes, s.variables.Notes()...)
+	s.noteIdleEndian()
 	for _, name := range s.variables.Unused() {
 		s.warnf("%s is set, but the source has no ${var.%s}", name, name)
 	}

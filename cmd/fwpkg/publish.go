@@ -68,6 +68,11 @@ func runPublish(ctx context.Context, call *cli.Call) (_ cli.Result, err error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, pkg := range loaded.Product.Packages() {
+		if pkg.Dirty() {
+			call.Warn(pkg.Ref().String() + " was stamped from a dirty git checkout: it had uncommitted changes, so no commit reproduces it")
+		}
+	}
 	receipts, err := repo.Publish(ctx, destination, loaded.Product, options)
 	if len(receipts) == 0 {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
@@ -44,7 +45,7 @@ func readBundle(ctx context.Context, content []byte) (*deploy.Product, error) {
 	if err := checkZipEntries(archive); err != nil {
 		return nil, err
 	}
-	product, err := bundle{archive}.load(ctx)
+	product, err := bundle{archive: archive}.load(ctx)
 	sealed := isSealIntact(archive, content)
 	switch {
 	case err == nil && sealed:
@@ -147,13 +148,17 @@ func isSealIntact(archive *zip.Reader, content []byte) bool {
 }
 
 // bundle is the catalog of a locked product, which needs no listing.
-type bundle struct{ archive *zip.Reader }
+type bundle struct {
+	archive *zip.Reader
+	dirty   []deploy.Digest
+}
 
 func (b bundle) load(ctx context.Context) (*deploy.Product, error) {
 	header, err := b.header()
 	if err != nil {
 		return nil, err
 	}
+	b.dirty = header.Dirty
 	root, _, err := b.Open(ctx, header.Root.Ref, header.Root.Digest)
 	if err != nil {
 		return nil, err
@@ -205,6 +210,9 @@ func (b bundle) Open(_ context.Context, ref deploy.Ref, digest deploy.Digest) (*
 	}
 	if err != nil {
 		return nil, "", problem.Within(ref.Path(), err)
+	}
+	if slices.Contains(b.dirty, digest) {
+		pkg = pkg.AsDirty()
 	}
 	return pkg, "", checkIdentity(ref.Path(), pkg, ref, digest)
 }

@@ -31,6 +31,9 @@ type bundleHeader struct {
 		deploy.Ref
 		Digest deploy.Digest `json:"digest"`
 	} `json:"root"`
+	// Dirty stands for those packages' [deploy.DirtyName], a file that the first
+	// release would refuse in a bundle.
+	Dirty []deploy.Digest `json:"dirty,omitempty"`
 }
 
 // WriteBundle writes a product as one zip file: its packages with their
@@ -49,6 +52,9 @@ func WriteBundle(ctx context.Context, w io.Writer, product *deploy.Product) erro
 		if pkg == product.Root {
 			header.Root.Digest = manifest.Digest
 		}
+		if pkg.Dirty() {
+			header.Dirty = append(header.Dirty, manifest.Digest)
+		}
 		size += uint64(describe(manifest, "").Size) + uint64(len(pkg.Signature()))
 	}
 	encoded, err := json.MarshalIndent(header, "", "  ")
@@ -64,7 +70,12 @@ func WriteBundle(ctx context.Context, w io.Writer, product *deploy.Product) erro
 		return err
 	}
 	for _, pkg := range packages {
-		_, err := pkg.Write(ctx, func(name string) (io.WriteCloser, error) { return archive.create(pkg.Ref().Path() + "/" + name) })
+		_, err := pkg.Write(ctx, func(name string) (io.WriteCloser, error) {
+			if name == deploy.DirtyName && pkg.Dirty() {
+				return unclosed{io.Discard}, nil
+			}
+			return archive.create(pkg.Ref().Path() + "/" + name)
+		})
 		if err != nil {
 			return err
 		}

@@ -36,6 +36,10 @@ func (f *Folder) Put(ctx context.Context, pkg *deploy.Package, replace bool) (Re
 	if refusal, ok := errors.AsType[*problem.Error](err); ok && refusal.Code() == codeImmutable {
 		err = refusal.WithHint("give it a new version, or replace the local package with --force")
 	}
+	if err == nil && receipt.Outcome == Unchanged && !pkg.Dirty() {
+		// A clean checkout has given the very same package. A mark that stays only warns.
+		_ = os.Remove(filepath.Join(receipt.Path, deploy.DirtyName))
+	}
 	return receipt, err
 }
 

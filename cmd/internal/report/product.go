@@ -14,8 +14,10 @@ type Product struct {
 	deploy.Metainfo
 	Digest deploy.Digest `json:"digest"`
 	// Signed says that there is a signature; only SignedBy says that it was checked.
-	Signed   bool          `json:"signed"`
-	SignedBy string        `json:"signed_by,omitempty"`
+	Signed   bool   `json:"signed"`
+	SignedBy string `json:"signed_by,omitempty"`
+	// Dirty says that it was stamped from a git checkout with uncommitted changes.
+	Dirty    bool          `json:"dirty,omitempty"`
 	Files    []deploy.File `json:"files"`
 	Tree     []Node        `json:"tree,omitempty"`
 	Memories []Memory      `json:"memories"`
@@ -48,7 +50,7 @@ func InspectProduct(product *deploy.Product, signedBy string) (*Product, error) 
 	}
 	p := &Product{
 		Metainfo: manifest.Metainfo, Digest: manifest.Digest, Signed: product.Root.Signature() != nil, SignedBy: signedBy,
-		Files: append([]deploy.File{}, manifest.Files...), Memories: []Memory{},
+		Dirty: product.Root.Dirty(), Files: append([]deploy.File{}, manifest.Files...), Memories: []Memory{},
 	}
 	for _, s := range spaces {
 		p.Memories = append(p.Memories, inspectMemory(s))
@@ -91,6 +93,9 @@ func (p *Product) facts() string {
 	facts.addIfSet("maintainers", people(p.Maintainers))
 	facts.addIfSet("repository", p.SCM.Repository)
 	facts.addIfSet("baseline", p.SCM.Baseline)
+	if p.Dirty {
+		facts.add("checkout", "dirty: it had uncommitted changes")
+	}
 	facts.add("digest", string(p.Digest))
 	if p.SignedBy != "" {
 		facts.add("signature", "by the trusted key "+p.SignedBy)

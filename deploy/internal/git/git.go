@@ -12,9 +12,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/Masterminds/semver/v3"
-
-	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -77,65 +74,9 @@ func (c Checkout) CommitTime() (string, error) {
 }
 
 // Changed reports whether tracked files differ from the commit.
-func (c Checkout) Changed() bool {
+func (c Checkout) Changed() (bool, error) {
 	status, err := c.run("status", "--porcelain", "--untracked-files=no")
-	return err == nil && status != ""
-}
-
-// Version is the nearest version tag. Later commits add "+COUNT.gHASH" to it.
-func (c Checkout) Version() (string, error) {
-	commit, err := c.Commit()
-	if err != nil {
-		return "", err
-	}
-	tag, distance, err := c.nearestTag()
-	if err != nil {
-		return "", err
-	}
-	// git would take any of a commit's tags, such as the candidate that became the release.
-	beside, err := c.run("tag", "--no-column", "--points-at", "refs/tags/"+tag+"^{commit}")
-	if err != nil {
-		return "", err
-	}
-	version := highestVersion(append(strings.Fields(beside), tag))
-	if distance == "0" {
-		return version, nil
-	}
-	separator := "+"
-	if strings.Contains(version, "+") {
-		separator = "."
-	}
-	// Not git's short hash, which grows with the repository.
-	return version + separator + distance + ".g" + commit[:len("1234567")], nil
-}
-
-// nearestTag finds a tag that is a semantic version, and how many commits follow it.
-func (c Checkout) nearestTag() (tag, distance string, err error) {
-	const pattern = "[0-9]*.[0-9]*.[0-9]*"
-	describe := []string{"describe", "--tags", "--long", "--match", pattern, "--match", "[vV]" + pattern}
-	for {
-		described, err := c.run(describe...)
-		words := strings.Split(described, "-")
-		if err != nil || len(words) < 3 || slices.Contains(describe, "--exclude="+strings.Join(words[:len(words)-2], "-")) {
-			return "", "", problem.BadInput("no-tag", "no tag such as v1.4.0 leads to this commit").
-				WithHint("tag a commit, fetch the tags of a shallow clone (git fetch --unshallow --tags), or pass --version")
-		}
-		tag, distance = strings.Join(words[:len(words)-2], "-"), words[len(words)-2]
-		if naming.CheckVersion(naming.WithoutV(tag)) == nil {
-			return tag, distance, nil
-		}
-		describe = append(describe, "--exclude="+tag) // it only looks like one, as 2024.01.05 does
-	}
-}
-
-func highestVersion(tags []string) string {
-	var versions []*semver.Version
-	for _, tag := range tags {
-		if version, err := semver.StrictNewVersion(naming.WithoutV(tag)); err == nil {
-			versions = append(versions, version)
-		}
-	}
-	return slices.MaxFunc(versions, (*semver.Version).Compare).Original()
+	return status != "", err
 }
 
 // Remote is the link to origin, or else to the first remote.

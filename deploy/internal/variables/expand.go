@@ -28,7 +28,8 @@ type Expander struct {
 	// produced counts bytes, since strings that repeat each other grow exponentially.
 	produced int
 
-	usesCommit, usesClock bool
+	usesGit, usesCommit bool
+	notes               []string
 }
 
 type answer struct {

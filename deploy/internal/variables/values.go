@@ -20,7 +20,7 @@ import (
 
 var variableNames = []string{
 	"id", "name", "version", "version.major", "version.minor", "version.patch", "variant",
-	"scm.repository", "scm.baseline", "git.commit", "git.version", "git.remote", "time",
+	"scm.repository", "scm.baseline", "git.commit", "git.short", "git.dirty", "git.version", "git.remote", "time",
 	"env.NAME", "var.NAME", "unit.NAME",
 }
 
@@ -46,19 +46,13 @@ func (e *Expander) evaluate(name string) (string, error) {
 		return e.own(name, e.doc.Root.Get(name), errReported)
 	case "version.major", "version.minor", "version.patch":
 		return e.versionPart(name)
-	case "git.commit":
-		e.usesCommit = true
-		return e.checkout.Commit()
-	case "git.version":
-		e.usesCommit = true
-		return e.checkout.Version()
-	case "git.remote":
-		return e.checkout.Remote()
 	case "time":
 		return e.time()
 	}
 	switch group, key, _ := strings.Cut(name, "."); {
 	case key == "":
+	case group == "git" && slices.Contains(variableNames, name):
+		return e.git(key)
 	case group == "scm":
 		return e.scm(name, key)
 	case group == "env":
@@ -144,15 +138,12 @@ func (e *Expander) time() (string, error) {
 			return seconds, nil
 		}
 	}
-	e.usesClock = true
+	e.notes = append(e.notes, "${time} is the present time, so each stamp differs; set SOURCE_DATE_EPOCH to fix it")
 	return strconv.FormatInt(time.Now().Unix(), 10), nil
 }
 
-// CommitIsStale reports whether a variable named the commit of a checkout that has changed since.
-func (e *Expander) CommitIsStale() bool { return e.usesCommit && e.checkout.Changed() }
-
-// UsedClock reports whether ${time} had to be the present time.
-func (e *Expander) UsedClock() bool { return e.usesClock }
+// Notes are what is worth knowing about the values that variables gave.
+func (e *Expander) Notes() []string { return e.notes }
 
 // Unused lists, sorted, each NAME that was set and that no ${var.NAME} asked for.
 func (e *Expander) Unused() []string {

@@ -39,6 +39,7 @@ them are kept. Everything is read back before the program is started.`,
 			&cli.BoolFlag{Name: "rewrite", Usage: "write every sector without looking whether it has changed"},
 			&cli.BoolFlag{Name: "no-verify", Usage: "do not read back"},
 			&cli.BoolFlag{Name: "no-start", Usage: "stay in the bootloader afterwards"},
+			lockFlag(),
 			&cli.BoolFlag{Name: "unlock", Usage: "remove read protection, which erases the whole chip"},
 			&cli.StringSliceFlag{Name: "allow", Usage: "let the firmware write this `AREA`, such as option-bytes or otp"},
 			&cli.StringFlag{Name: "backup", Usage: "restore or discard a backup that may be another chip's, as `restore|discard`"},
@@ -71,6 +72,11 @@ func runFlash(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	if run.DryRun && !run.Wait {
 		simulateAbsentChips(ctx, call, prepared, run.Ports)
 	}
+	if run.Lock {
+		if err := prepared.CheckLock(run.Access); err != nil {
+			return nil, err
+		}
+	}
 	run.Values = func(context.Context, *job.Unit) (map[string]string, error) { return values, nil }
 	run.Planned = func(outcome job.Outcome) {
 		call.Note(outcome.Chip.Notes...)
@@ -88,23 +94,30 @@ func runFlash(ctx context.Context, call *cli.Call) (cli.Result, error) {
 		report = append(report, job.Outcome{Identity: run.Unreached(target.Name), Result: flash.Result{State: flash.Untouched}})
 	}
 	outcome := newFlashResult(operands, report, run.DryRun, err == nil, time.Since(started))
-	outcome.Only = call.StringSlice("only")
+	outcome.Only, outcome.locks = call.StringSlice("only"), run.Lock
 	return outcome, untouchedIfInterrupted(err, report)
 }
 
 var flashingPhases = map[flash.Phase]string{
 	flash.Unlocking: "unlocking", flash.Comparing: "comparing", flash.Erasing: "erasing",
-	flash.Writing: "writing", flash.Verifying: "verifying",
+	flash.Writing: "writing", flash.Verifying: "verifying", flash.Locking: "locking",
+}
+
+func lockFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "lock", Usage: "turn on an STM32's read protection level 1 as the last step"}
 }
 
 func flashRun(call *cli.Call) (job.Run, error) {
+	if call.Bool("lock") && call.Bool("no-verify") {
+		return job.Run{}, cli.UsageError("a locked chip can never be verified later, so --lock does not go with --no-verify").WithHint("leave out --no-verify")
+	}
 	access, err := readAccess(call)
 	if err != nil {
 		return job.Run{}, err
 	}
 	allowed, err := allowedAreas(call)
 	return job.Run{
-		Access: access, DryRun: call.Bool("dry-run"), OnlyUnitFields: call.Bool("only-unit-fields"),
+		Access: access, DryRun: call.Bool("dry-run"), OnlyUnitFields: call.Bool("only-unit-fields"), Lock: call.Bool("lock"),
 		Request: flash.Request{
 			KeepUnwritten: call.Bool("keep-unwritten"), Rewrite: call.Bool("rewrite"), NoVerify: call.Bool("no-verify"),
 			NoStart: call.Bool("no-start"), Unlock: call.Bool("unlock"), Allow: allowed,

@@ -48,7 +48,7 @@ func sectorRanges(step flash.Step) []region.Range {
 	return ranges
 }
 
-func renderPlan(out *cli.Printer, plan *flash.Plan) {
+func renderPlan(out *cli.Printer, plan *flash.Plan, locks bool) {
 	var rows [][]string
 	if plan.Unlock {
 		rows = append(rows, []string{"", "unlock", "", "erases the whole chip"})
@@ -58,6 +58,9 @@ func renderPlan(out *cli.Printer, plan *flash.Plan) {
 	}
 	if plan.Start {
 		rows = append(rows, []string{"", "start", "", fmt.Sprintf("0x%08X", plan.StartAddress)})
+	}
+	if locks {
+		rows = append(rows, []string{"", "lock", "", "read protection level 1"})
 	}
 	out.Table("  ", rows)
 }

@@ -23,8 +23,8 @@ type flashResult struct {
 	Seconds  float64       `json:"seconds"`
 	Targets  []flashedChip `json:"targets"`
 
-	succeeded bool
-	report    job.Report
+	succeeded, locks bool
+	report           job.Report
 }
 
 // firmwareJSON names a package or a bare file.
@@ -38,6 +38,7 @@ type flashedChip struct {
 	State           flash.State             `json:"state"`
 	Verified        bool                    `json:"verified"`
 	Started         bool                    `json:"started"`
+	Locked          bool                    `json:"locked"`
 	Bytes           uint64                  `json:"bytes"`
 	BytesWritten    uint64                  `json:"bytes_written"`
 	BytesSkipped    uint64                  `json:"bytes_skipped"`
@@ -64,7 +65,7 @@ func newFlashResult(operands []*operand.Operand, report job.Report, dryRun, succ
 	for _, target := range report {
 		done := target.Result
 		chip := flashedChip{
-			chipJSON: describeChip(target.Identity), State: done.State, Verified: done.Verified, Started: done.Started,
+			chipJSON: describeChip(target.Identity), State: done.State, Verified: done.Verified, Started: done.Started, Locked: target.Locked,
 			Bytes: done.Bytes, BytesWritten: done.Written, BytesSkipped: done.Skipped, BytesKept: done.Kept,
 			SectorsErased: done.SectorsErased, SectorsSkipped: done.SectorsSkipped, SectorsRepaired: done.SectorsRepaired,
 			PhaseSeconds: map[flash.Phase]float64{}, Plan: describePlan(target.Plan),
@@ -92,7 +93,7 @@ func (r flashResult) Render(out *cli.Printer) {
 	for i, chip := range r.Targets {
 		if r.DryRun {
 			out.Linef("plan for %s to %s", what, chip.chipJSON)
-			renderPlan(out, r.report[i].Plan)
+			renderPlan(out, r.report[i].Plan, r.locks)
 		} else {
 			out.Linef("flashed %s to %s: %s", what, chip.chipJSON, chip.summary())
 		}
@@ -120,6 +121,9 @@ func (c flashedChip) summary() string {
 	}
 	if c.SectorsRepaired > 0 {
 		details = append(details, cli.Count(c.SectorsRepaired, "sector")+" repaired")
+	}
+	if c.Locked {
+		details = append(details, "locked")
 	}
 	if !c.Started {
 		details = append(details, "not started")

@@ -27,6 +27,11 @@ type Run struct {
 	DryRun         bool
 	// RestartUntouched starts the chips' programs again if Values fails.
 	RestartUntouched bool
+	// Test, if set, is called once the programs have been started and the ports closed.
+	Test func(ctx context.Context) error
+	// Lock turns read protection on as the last step, unless BeforeLock fails.
+	Lock       bool
+	BeforeLock func(ctx context.Context) error
 }
 
 // Outcome is how far one target got.
@@ -35,6 +40,8 @@ type Outcome struct {
 	// Plan is nil if the run ended before there was one.
 	Plan   *flash.Plan
 	Result flash.Result
+	// Locked says that the chip was locked, and then refused a read.
+	Locked bool
 }
 
 // Report has an outcome for each target that was identified.
@@ -45,17 +52,28 @@ func (r Report) Verified() bool {
 	return len(r) > 0 && !slices.ContainsFunc(r, func(o Outcome) bool { return !o.Result.Verified })
 }
 
+// Locked reports whether every chip was locked.
+func (r Report) Locked() bool {
+	return len(r) > 0 && !slices.ContainsFunc(r, func(o Outcome) bool { return !o.Locked })
+}
+
 // Flash puts the job on one unit. No chip is erased until all have been
 // identified, validated and planned. The report is filled in after an error too.
 //
 // Reading back proves the validations of the image on the chip as well, since
 // the image has passed them.
 func (j *Job) Flash(ctx context.Context, run Run) (Report, error) {
+	if run.Lock || run.Test != nil {
+		run.Request.NoStart = run.Test == nil // the lock needs the bootloader
+	}
 	unit, err := j.open(ctx, run.Access, run.Request.Unlock)
 	defer unit.close()
 	var report Report
 	for _, identity := range unit.Identities() {
 		report = append(report, Outcome{Identity: identity, Result: flash.Result{State: flash.Untouched}})
+	}
+	if err == nil && run.Lock {
+		err = unit.checkLock(ctx)
 	}
 	if err != nil {
 		return report, err
@@ -80,7 +98,7 @@ func (j *Job) Flash(ctx context.Context, run Run) (Report, error) {
 			return report, j.blame(c.target, withOtherTargets(err, report, i))
 		}
 	}
-	return report, nil
+	return report, unit.finish(ctx, run, values, report)
 }
 
 func (u *Unit) ask(ctx context.Context, run Run) (map[string]string, error) {

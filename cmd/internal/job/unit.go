@@ -78,6 +78,7 @@ func (u *Unit) close() {
 	for _, c := range u.chips {
 		_ = c.Close() // the outcome is settled, and a device that has left cannot be closed cleanly
 	}
+	u.chips = nil
 }
 
 // Identities tells which chips answered, in the order of the job's targets.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/cmd/internal/station/supply"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -101,7 +102,7 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 	}
 	chipID := a.record.ChipID()
 	switch isLast, err := a.isLast(ctx, a.order, chipID, unit); {
-	case problem.Is(err, codeChanged):
+	case problem.Is(err, job.CodeChanged):
 		a.record.Values = maps.Clone(a.last.record.Values)
 		return nil, err
 	case err != nil:

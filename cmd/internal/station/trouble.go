@@ -1,6 +1,7 @@
 package station
 
 import (
+	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/cmd/internal/station/supply"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -50,7 +51,7 @@ func inBrief(failure *problem.Error) (summary, step string) {
 		return "the chip is locked", setAside
 	case "other-firmware":
 		return "it lacks this firmware", "send it back for flashing"
-	case codeChanged:
+	case job.CodeChanged:
 		return "its firmware has changed", "flash it again"
 	case "value-taken":
 		return "the label is used already", "check the label"

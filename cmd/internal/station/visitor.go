@@ -10,11 +10,7 @@ import (
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/flash"
-	"github.com/fwpkg/fwpkg/internal/problem"
 )
-
-// codeChanged fails a unit whose firmware has changed since it passed.
-const codeChanged = "firmware-changed"
 
 // visitor is what a slot remembers in order to know a unit again.
 type visitor struct {
@@ -113,8 +109,7 @@ func (s *slot) isIntact(order request, unit Unit) (bool, error) {
 		return s.last.tile.State == Written || s.isInSight(order), nil
 	case err == nil && !same && order.isRoutine():
 		// To flash it again could go on for ever, if it is the program that makes the change.
-		return false, problem.Refused(codeChanged, "the chip no longer holds the firmware that passed in this slot").
-			WithHint(`flash it again; if the program writes to its own flash, mark that region "preserve"`)
+		return false, job.Changed("that passed in this slot")
 	}
 	return same, err
 }

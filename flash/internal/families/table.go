@@ -22,6 +22,7 @@ var table = []family.Row{
 		Protocols: simulators{boards.STM32USART: stm32sim.Model()},
 		Ports:     []*family.PortKind{family.Serial},
 		Open:      stm32.Connect,
+		CheckLock: stm32.CheckLock,
 		AsksChip:  true,
 		// The serial adapter is the fixture's, and only the ROM answers on it.
 		Arrival: family.Arrival{HidesWhenStarted: true},
@@ -30,6 +31,7 @@ var table = []family.Row{
 		Protocols: simulators{boards.USBDFU: dfusim.Model()},
 		Ports:     []*family.PortKind{dfu.Ports},
 		Open:      dfu.Connect,
+		CheckLock: dfu.CheckLock,
 		Arrival:   family.Arrival{ComesWithUnit: true, HidesWhenStarted: true},
 	},
 	{

@@ -25,6 +25,9 @@ type Row struct {
 	// boards that it could find, when a board is guessed from a USB identity.
 	AsksChip bool
 	Arrival  Arrival
+	// CheckLock is set if the family's Device is a flash.Locker. It refuses a board
+	// that is known beforehand to be beyond it.
+	CheckLock func(*boards.Board) error
 }
 
 // Takes reports whether the family is reached through that kind of port.

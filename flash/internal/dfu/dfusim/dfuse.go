@@ -51,6 +51,7 @@ func newDfuSe(m *dfuMachine) *dfuSe {
 		chip.OptionBytes.Set(f7BankOption, []byte{0xFF &^ f7SingleBank})
 		d.pages = f7Banks(chip.Flash.Range)
 	}
+	d.openOptions(false)
 	m.settings = []string{"@Internal Flash  " + d.advertisedFlash()}
 	if !chip.Board.Bootloader.Range().Empty() || chip.HasFault(faultHalfPages) {
 		return d
@@ -195,6 +196,7 @@ func (d *dfuSe) write(r region.Range, data []byte) (dfuspec.Status, time.Duratio
 	case !d.bus.BeginWrite():
 		return dfuspec.OK, 0
 	case memory == d.bus.OptionBytes:
+		d.followLevel(data)
 		memory.Set(r.Start, data)
 		d.bus.leave(0, true) // the chip resets to load its new options
 		return dfuspec.OK, 0
@@ -215,6 +217,7 @@ func (d *dfuSe) unprotect() (dfuspec.Status, time.Duration) {
 		}
 	}
 	d.bus.SetProtected(false)
+	d.openOptions(true)
 	d.bus.leave(took, true)
 	return dfuspec.OK, took
 }

@@ -140,6 +140,7 @@ func TestUF2(t *testing.T) {
 	const rp2040, absolute, rp2350 = 0xE48BFF56, 0xE48BFF57, 0xE48BFF59
 	first, second := uf2Block(0, 0, 2, rp2040), uf2Block(0x100, 1, 2, rp2040)
 	filler := uf2Block(0x10FFFF00, 0, 2, absolute)
+	filled := slices.Concat(filler[:32], bytes.Repeat([]byte{0xEF}, 256), filler[288:])
 	oversized := slices.Clone(first)
 	oversized[17] = 2
 	for name, c := range map[string]struct {
@@ -151,6 +152,7 @@ func TestUF2(t *testing.T) {
 		"numbered right through":  {[][]byte{first, uf2Block(0x100, 1, 2, 7)}, "7", "0x00000100+256"},
 		"selected by name":        {[][]byte{first, second, uf2Block(0, 0, 1, 0)}, "rp2040", "0x00000000+512"},
 		"filler":                  {[][]byte{filler, uf2Block(0x100, 0, 1, rp2350)}, "", "0x00000100+256"},
+		"a filler for each file":  {[][]byte{filler, uf2Block(0x100, 0, 1, rp2350), filled, uf2Block(0x400, 0, 1, rp2350)}, "", "0x00000100+256,0x00000400+256"},
 		"no filler after all":     {[][]byte{filler, uf2Block(0x100, 1, 2, absolute)}, "", "0x00000100+256,0x10FFFF00+256"},
 		"filler alone":            {[][]byte{filler}, "", "in: the file has 1 of 2 blocks and lacks number 1"},
 		"a block twice":           {[][]byte{first, first}, "", "in: the file has 1 of 2 blocks"},

@@ -113,6 +113,8 @@ func (f *File) ignoreSelection(selection string) {
 	}
 }
 
+func (c *candidate) hasData() bool { return c.size > 0 }
+
 func (c *candidate) answersTo(selection string) bool {
 	if number, err := region.ParseNumber(selection); err == nil && number == c.id {
 		return true

@@ -24,6 +24,9 @@ func detect(head []byte) (Format, error) {
 	if err := refuseStandIn(text); err != nil {
 		return "", err
 	}
+	if shape := verilogShapeOf(text); shape.addressDigits > 0 && shape.unlikeTIText() {
+		return "", refuseVerilog()
+	}
 	return detectText(text), nil
 }
 
@@ -122,6 +125,9 @@ func refuseUnknown(head []byte, name string) error {
 	found := "the content is in no known format"
 	if text := leadingText(head); len(text) == len(head) {
 		found = fmt.Sprintf("line 1: the text %q is in no known format", quoteLine(bytes.TrimSpace(text)))
+		if verilogShapeOf(text).words > 1 {
+			found += " (it may be Verilog hex, which fwpkg does not read)"
+		}
 	}
 	return problem.BadInput("unknown-format", "%s, and a raw binary needs an address", found).
 		WithHint(`if it is a raw binary, place it: %s@0x08000000 for an STM32, %[1]s@0 for an AVR or plain DFU, or "address" in an artifact`, name)

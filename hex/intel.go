@@ -36,8 +36,15 @@ type intelReader struct {
 
 func readIntelHex(text *scanner, file *File, selection string) error {
 	r := intelReader{scanner: text}
+	return r.conclude(r.records(), `(?i):00[0-9A-F]{4}01[0-9A-F]{2}`, &r.images, file, selection)
+}
+
+func (r *intelReader) records() error {
 	for line := r.next(); line != nil; line = r.next() {
 		if line[0] != ':' {
+			if r.current == nil && r.complete && r.skipLabel(line) {
+				continue
+			}
 			return r.notRecord(line, "a record that starts with a colon")
 		}
 		record, err := r.decode(line, len(":"), intelOverhead, 0)
@@ -54,11 +61,7 @@ func readIntelHex(text *scanner, file *File, selection string) error {
 			}
 		}
 	}
-	if err := r.finish(r.complete, "the end record :00000001FF"); err != nil {
-		return err
-	}
-	_, err := r.images.choose(file, selection)
-	return err
+	return r.finish(r.complete, "the end record :00000001FF")
 }
 
 func (r *intelReader) apply(kind byte, offset uint16, data []byte) error {
@@ -66,12 +69,16 @@ func (r *intelReader) apply(kind byte, offset uint16, data []byte) error {
 	case intelData:
 		return r.data(offset, data)
 	case intelEnd:
+		if err := r.expectLength(kind, data, 0); err != nil {
+			return err
+		}
 		// Files of 16-bit addresses give their entry point here.
 		if offset != 0 && r.current != nil && r.current.entry == nil {
 			r.current.entry = new(uint64(offset))
 		}
 		r.current, r.base, r.segmented, r.complete = nil, 0, false, true
-		return r.expectLength(kind, data, 0)
+		r.markEnd(&r.images)
+		return nil
 	case intelSegmentBase, intelLinearBase:
 		r.setBase(kind == intelSegmentBase, bigEndian(data))
 		r.complete = false
@@ -164,7 +171,8 @@ func (r *intelReader) board(data []byte) (err error) {
 		board.name = "microbit-v2"
 	}
 	r.current, err = r.images.get(board)
-	r.complete = false
+	// The board may have had data before the last end record, so its image is open again.
+	r.complete, r.ended = false, ending{}
 	return err
 }
 

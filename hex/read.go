@@ -100,7 +100,7 @@ func (r *reader) read() (err error) {
 	case SRecord:
 		return r.readText(readSRecord)
 	case TIText:
-		return r.readText(readTIText)
+		return r.readTIText()
 	case UF2:
 		return readUF2(r.stream, file, r.Select)
 	case ELF:
@@ -122,6 +122,20 @@ func (r *reader) readText(parse func(*scanner, *File, string) error) error {
 	err := parse(text, &r.file, r.Select)
 	r.file.Warnings = append(text.warnings.list(), r.file.Warnings...)
 	return err
+}
+
+// readTIText allows for Verilog hex, which looks the same but for the closing q.
+func (r *reader) readTIText() error {
+	likelyVerilog := suggestsVerilog(leadingText(r.head), r.name)
+	err := r.readText(readTIText)
+	switch {
+	case !problem.Is(err, "truncated"):
+		return err
+	case likelyVerilog:
+		return refuseVerilog()
+	default:
+		return problem.From(err).WithHint("build or download it again; if it is Verilog hex, which has no q, %s", verilogAdvice)
+	}
 }
 
 func (r *reader) readELF() error {

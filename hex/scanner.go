@@ -3,6 +3,7 @@ package hex
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -31,7 +32,11 @@ type scanner struct {
 	at     int
 	line   int
 	// err is why there is no more text; io.EOF if that is simply the end.
-	err      error
+	err error
+	// stray is set where text follows padding. Nothing more is read then.
+	stray error
+	// ended is the last place where the file could have stopped.
+	ended    ending
 	record   [longestRecord / 2]byte
 	rows     [bankSize / 4]byte
 	pairs    *pairValues
@@ -60,7 +65,7 @@ func (s *scanner) refill() {
 func (s *scanner) next() []byte {
 	for {
 		text := s.rest()
-		if len(text) == 0 {
+		if len(text) == 0 || s.stray != nil {
 			return nil
 		}
 		switch text[0] {
@@ -141,8 +146,7 @@ func (s *scanner) skipPadding() {
 	for text := s.rest(); len(text) > 0; text = s.rest() {
 		for _, c := range text {
 			if !isPadding(c) && !isSpace(c) {
-				s.err = s.damage("bad-record", "byte 0x%02X stands in the middle of the text", first)
-				s.at = len(s.window)
+				s.stray = s.damage("bad-record", "byte 0x%02X stands in the middle of the text", first)
 				return
 			}
 		}
@@ -192,7 +196,9 @@ func (s *scanner) diagnose(digits []byte, overhead int, wantSum byte) error {
 }
 
 // failure is the error that ended the text early, if one did.
-func (s *scanner) failure() error {
+func (s *scanner) failure() error { return cmp.Or(s.readError(), s.stray) }
+
+func (s *scanner) readError() error {
 	if errors.Is(s.err, io.EOF) {
 		return nil
 	}

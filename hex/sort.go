@@ -2,6 +2,7 @@ package hex
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -29,11 +30,34 @@ func (s *sortSpace) sort(k *bank, unit string) error {
 		copy(s.data[offset:], data)
 	})
 	if conflict != nil {
+		if size := k.wordSize(); size > 0 {
+			return problem.BadInput("word-addresses", "%v; the addresses seem to count %d-bit words, not bytes", conflict, 8*size).
+				WithHint("have the tool write byte addresses, as hex2000 does with --byte; a file for an FPGA's memory is not firmware for a chip")
+		}
 		return conflict
 	}
 	k.runs = s.takeRuns(k.top)
 	k.replay(func(offset int, data []byte, _ uint32) { copy(data, s.data[offset:]) })
 	return nil
+}
+
+// wordSize is how many bytes an address seems to stand for, if most records
+// start a half, a third, a quarter or an eighth of the way into the one before.
+func (k *bank) wordSize() int {
+	runs := slices.Concat(k.runs.blocks()...)
+	for _, size := range []int{2, 3, 4, 8} {
+		steps := 0
+		for i, next := range runs[1:] {
+			if size*(int(next.first)-int(runs[i].first)) == runs[i].len() {
+				steps++
+			}
+		}
+		// A single overlap may be chance, unless the two records are alike.
+		if 2*steps >= len(runs)-1 && steps > 1 || steps == 1 && len(runs) == 2 && runs[0].len() == runs[1].len() {
+			return size
+		}
+	}
+	return 0
 }
 
 // takeRuns turns present into runs, and clears it.

@@ -32,6 +32,10 @@ type sRecordReader struct {
 
 func readSRecord(text *scanner, file *File, selection string) error {
 	r := sRecordReader{scanner: text}
+	return r.conclude(r.records(), `(?i)S[5-9]0[3-5][0-9A-F]{6}`, &r.images, file, selection)
+}
+
+func (r *sRecordReader) records() error {
 	for line := r.next(); line != nil; line = r.next() {
 		if bytes.HasPrefix(line, []byte(symbolsMark)) {
 			if err := r.skipSymbols(); err != nil {
@@ -61,11 +65,7 @@ func readSRecord(text *scanner, file *File, selection string) error {
 			}
 		}
 	}
-	if err := r.finish(r.complete, "a terminator (S7, S8 or S9) or a count (S5 or S6)"); err != nil {
-		return err
-	}
-	_, err := r.images.choose(file, selection)
-	return err
+	return r.finish(r.complete, "a terminator (S7, S8 or S9) or a count (S5 or S6)")
 }
 
 // skipSymbols passes over a table of "NAME $ADDRESS" lines, and never over a record.
@@ -112,6 +112,7 @@ func (r *sRecordReader) apply(kind byte, address uint64, data []byte) (err error
 			r.current.entry = new(address)
 		}
 		r.complete, r.terminated = true, true
+		r.markEnd(&r.images)
 	}
 	return nil
 }
@@ -138,7 +139,8 @@ func (r *sRecordReader) count(kind byte, stated uint64) error {
 	if stated != r.dataRecords && stated != r.dataRecords%field && stated != r.dataRecords-r.counted {
 		return r.damage("bad-count", "the count record says %d data records, and the file has %d", stated, r.dataRecords)
 	}
-	r.counted, r.complete = r.dataRecords, true
+	// The image is whole from here on, so it must not be taken for a leftover behind an earlier one.
+	r.counted, r.complete, r.ended = r.dataRecords, true, ending{}
 	return nil
 }
 

@@ -17,6 +17,10 @@ type tiTextReader struct {
 
 func readTIText(text *scanner, file *File, selection string) error {
 	r := tiTextReader{scanner: text}
+	return r.conclude(r.words(), `(?i)\sq(\s|$)`, &r.images, file, selection)
+}
+
+func (r *tiTextReader) words() error {
 	for line := r.next(); line != nil; line = r.next() {
 		var err error
 		switch {
@@ -25,6 +29,7 @@ func readTIText(text *scanner, file *File, selection string) error {
 		case line[0]|0x20 == 'q' && endsWord(line[1:]):
 			r.at++
 			r.current, r.complete = nil, true
+			r.markEnd(&r.images)
 		case r.current == nil:
 			err = r.notRecord(line, "an address such as @F000")
 		default:
@@ -34,11 +39,7 @@ func readTIText(text *scanner, file *File, selection string) error {
 			return err
 		}
 	}
-	if err := r.finish(r.complete, "the closing q"); err != nil {
-		return err
-	}
-	_, err := r.images.choose(file, selection)
-	return err
+	return r.finish(r.complete, "the closing q")
 }
 
 // endsWord reports whether rest may follow a byte or an address. The format

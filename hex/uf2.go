@@ -42,12 +42,11 @@ func readUF2(source *bufio.Reader, file *File, selection string) error {
 		headers []uf2Header
 		skipped int
 	)
-	position := 1
-	if head, _ := source.Peek(2 * uf2BlockSize); startsWithRP2350Filler(head) {
-		_, _ = source.Discard(uf2BlockSize)
-		position++
-	}
-	for ; ; position++ {
+	for position := 1; ; position++ {
+		if next, _ := source.Peek(2 * uf2BlockSize); isRP2350Filler(next, position) {
+			_, _ = source.Discard(uf2BlockSize)
+			continue
+		}
 		block, err := source.Peek(uf2BlockSize)
 		if errors.Is(err, io.EOF) && len(block) == 0 && position > 1 {
 			break

@@ -1,6 +1,7 @@
 package hex
 
 import (
+	"bytes"
 	"fmt"
 	"math"
 	"strings"
@@ -78,15 +79,19 @@ func familyCandidate(id uint32) candidate {
 // blocks, and so needs every sector but the last to be complete.
 func erasesByBlockNumber(family uint32) bool { return family == familyRP2040 }
 
-// startsWithRP2350Filler knows the block that picotool puts before a program
-// to work around an erratum: the first of two that is never completed.
-func startsWithRP2350Filler(head []byte) bool {
-	if len(head) < 2*uf2BlockSize {
+// isRP2350Filler knows the block that picotool puts before a program to work
+// around an erratum: the first of two that is never completed. Joined files
+// have one each, and there its content tells it from a file that lost a block.
+func isRP2350Filler(blocks []byte, position int) bool {
+	const fillerByte = 0xEF
+	if len(blocks) < 2*uf2BlockSize {
 		return false
 	}
-	first, firstErr := parseUF2Block(head[:uf2BlockSize], nil, 1)
-	second, secondErr := parseUF2Block(head[uf2BlockSize:], nil, 2)
-	return firstErr == nil && secondErr == nil &&
-		first.family == familyRPAbsolute && first.number == 0 && first.total == 2 &&
-		(second.family != familyRPAbsolute || second.number == 0)
+	first, err := parseUF2Block(blocks[:uf2BlockSize], nil, position)
+	if err != nil || first.family != familyRPAbsolute || first.number != 0 || first.total != 2 {
+		return false
+	}
+	second, err := parseUF2Block(blocks[uf2BlockSize:], nil, position+1)
+	return err == nil && (second.family != familyRPAbsolute || second.number == 0) &&
+		(position == 1 || bytes.Count(blocks[uf2DataStart:][:uf2Page], []byte{fillerByte}) == uf2Page)
 }

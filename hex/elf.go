@@ -19,13 +19,15 @@ type elfPart struct {
 	size            uint64
 }
 
+// recoverELF is deferred around debug/elf, which says of itself that a malformed file may make it panic.
+func recoverELF(err *error) {
+	if cause := recover(); cause != nil {
+		*err = damaged("bad-record", "the ELF file is malformed: %v", cause)
+	}
+}
+
 func readELF(content *io.SectionReader, file *File) (err error) {
-	defer func() {
-		// debug/elf says of itself that a malformed file may make it panic.
-		if cause := recover(); cause != nil {
-			err = damaged("bad-record", "the ELF file is malformed: %v", cause)
-		}
-	}()
+	defer recoverELF(&err)
 	program, err := elf.NewFile(content)
 	switch {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
@@ -35,9 +37,9 @@ func readELF(content *io.SectionReader, file *File) (err error) {
 	case program.Type != elf.ET_EXEC && program.Type != elf.ET_DYN:
 		return problem.BadInput("not-linked", "the ELF file is of type %v, not a linked program, so its addresses are not final", program.Type).
 			WithHint("use the linker's output, not an object file")
-	case program.Machine == elf.EM_TI_C2000:
-		return problem.BadInput("word-addresses", "the ELF file is for a C2000, whose addresses count 16-bit words, not bytes").
-			WithHint("have TI's hex2000 write a file with byte addresses")
+	}
+	if err := refuseWordAddresses(program); err != nil {
+		return err
 	}
 	file.Machine = strings.ToLower(strings.TrimPrefix(program.Machine.String(), "EM_"))
 	segments := loadSegments(program)
@@ -46,10 +48,14 @@ func readELF(content *io.SectionReader, file *File) (err error) {
 	} else {
 		err = file.loadBySections(content, program, segments)
 	}
-	if err == nil && program.Entry != 0 {
+	if err != nil {
+		return err
+	}
+	if program.Entry != 0 {
 		file.Image.SetEntry(program.Entry)
 	}
-	return err
+	file.warnOfVirtualAddresses(program.Machine)
+	return nil
 }
 
 // loadSegments returns the PT_LOAD headers. A linker that knows nothing of
@@ -93,20 +99,7 @@ func loadAddress(section *elf.Section, segments []elf.ProgHeader) uint64 {
 // loadBySections takes only what sections hold: a segment may also map the
 // file's own headers and padding, over a bootloader for instance.
 func (f *File) loadBySections(content *io.SectionReader, program *elf.File, segments []elf.ProgHeader) error {
-	var parts []elfPart
-	loaded := map[elf.SectionIndex]Symbol{}
-	for i, section := range program.Sections {
-		if section.Flags&elf.SHF_ALLOC == 0 || section.Type == elf.SHT_NULL {
-			continue
-		}
-		address := loadAddress(section, segments)
-		symbol := Symbol{section.Name, region.Span(address, section.Size), isRAM(section, program)}
-		loaded[elf.SectionIndex(i)] = symbol
-		f.Sections = append(f.Sections, symbol)
-		if section.Type != elf.SHT_NOBITS && section.Size > 0 {
-			parts = append(parts, elfPart{i, section.Offset, address, section.Size})
-		}
-	}
+	parts := sectionParts(program, segments)
 	if len(parts) == 0 && slices.ContainsFunc(program.Sections, isEmptiedCode) {
 		return problem.BadInput("debug-only", "the ELF file has only debug information: its code has been taken out").
 			WithHint("use the linker's output, not that of objcopy --only-keep-debug")
@@ -114,22 +107,91 @@ func (f *File) loadBySections(content *io.SectionReader, program *elf.File, segm
 	if err := f.loadParts(content, "section", parts); err != nil {
 		return err
 	}
-	return f.loadSymbols(program, loaded)
+	f.loadNames(program, segments)
+	return f.warnOfLooseBytes(content, program, segments)
+}
+
+func isAllocated(section *elf.Section) bool {
+	return section.Flags&elf.SHF_ALLOC != 0 && section.Type != elf.SHT_NULL
+}
+
+// isStored reports whether a section gives bytes to the image.
+func isStored(section *elf.Section) bool {
+	return isAllocated(section) && section.Type != elf.SHT_NOBITS && section.Size > 0
+}
+
+func sectionParts(program *elf.File, segments []elf.ProgHeader) (parts []elfPart) {
+	for i, section := range program.Sections {
+		if isStored(section) {
+			parts = append(parts, elfPart{i, section.Offset, loadAddress(section, segments), section.Size})
+		}
+	}
+	return parts
+}
+
+// warnOfLooseBytes tells of data that a segment loads and no section holds.
+// Loaders that go by segments write it, and those that go by sections do not.
+func (f *File) warnOfLooseBytes(content *io.SectionReader, program *elf.File, segments []elf.ProgHeader) error {
+	header, err := readELFHeader(content, program)
+	if err != nil {
+		return err
+	}
+	var mapped []region.Range
+	for _, segment := range segments {
+		mapped = append(mapped, region.Span(segment.Off, segment.Filesz).Intersect(region.Span(0, uint64(content.Size()))))
+	}
+	explained := header.tables(program)
+	for _, section := range program.Sections {
+		if isStored(section) {
+			explained = append(explained, region.Span(section.Offset, section.Size))
+		}
+	}
+	var found warnings
+	for _, gap := range region.NewSet(mapped...).Subtract(region.NewSet(explained...)) {
+		if isLinkerPadding(io.NewSectionReader(content, int64(gap.Start), int64(gap.Len()))) {
+			continue
+		}
+		home := segments[slices.IndexFunc(mapped, func(r region.Range) bool { return r.Contains(gap.Start) })]
+		found.add("the %d bytes at 0x%08X are in a segment but in no section, so they are left out, as objcopy and gdb leave them out",
+			gap.Len(), home.Paddr+gap.Start-home.Off)
+	}
+	f.Warnings = append(f.Warnings, found.list()...)
+	return nil
+}
+
+// isLinkerPadding knows what linkers put between sections: zeros, erased
+// flash, and the trap instructions of LLVM's linker.
+func isLinkerPadding(gap *io.SectionReader) bool {
+	buffer := make([]byte, min(gap.Size(), bufferSize))
+	for {
+		n, err := gap.Read(buffer)
+		if slices.ContainsFunc(buffer[:n], func(b byte) bool { return b != 0 && b != Erased && b != 0xD4 && b != 0xCC }) {
+			return false
+		}
+		if err != nil {
+			return errors.Is(err, io.EOF)
+		}
+	}
 }
 
 func (f *File) loadBySegments(content *io.SectionReader, segments []elf.ProgHeader) error {
-	var parts []elfPart
-	for i, segment := range segments {
-		if segment.Filesz == 0 {
-			continue
-		}
-		if segment.Off == 0 {
-			return problem.BadInput("no-sections", "the ELF file has no section table, and segment %d mixes the file's headers with the program", i).
+	parts := segmentParts(segments)
+	for _, part := range parts {
+		if part.offset == 0 {
+			return problem.BadInput("no-sections", "the ELF file has no section table, and segment %d mixes the file's headers with the program", part.index).
 				WithHint("use the file as the linker wrote it")
 		}
-		parts = append(parts, elfPart{i, segment.Off, segment.Paddr, segment.Filesz})
 	}
 	return f.loadParts(content, "segment", parts)
+}
+
+func segmentParts(segments []elf.ProgHeader) (parts []elfPart) {
+	for i, segment := range segments {
+		if segment.Filesz > 0 {
+			parts = append(parts, elfPart{i, segment.Off, segment.Paddr, segment.Filesz})
+		}
+	}
+	return parts
 }
 
 func (f *File) loadParts(content *io.SectionReader, unit string, parts []elfPart) (err error) {
@@ -164,42 +226,4 @@ func (f *File) loadParts(content *io.SectionReader, unit string, parts []elfPart
 
 func isEmptiedCode(section *elf.Section) bool {
 	return section.Type == elf.SHT_NOBITS && section.Flags&elf.SHF_EXECINSTR != 0 && section.Size > 0
-}
-
-// isRAM tells uninitialised data from flash that a NOLOAD section reserves.
-// Only their names differ; Keil repeats the name of the initialised part.
-func isRAM(section *elf.Section, program *elf.File) bool {
-	if section.Type != elf.SHT_NOBITS {
-		return false
-	}
-	name := strings.ToLower(section.Name)
-	return program.Section(section.Name) != section ||
-		slices.ContainsFunc([]string{"bss", "noinit", "heap", "stack"}, func(word string) bool { return strings.Contains(name, word) })
-}
-
-func (f *File) loadSymbols(program *elf.File, loaded map[elf.SectionIndex]Symbol) error {
-	symbols, err := program.Symbols()
-	if err != nil && !errors.Is(err, elf.ErrNoSymbols) {
-		return damaged("bad-record", "the ELF file's symbol table is malformed: %v", err)
-	}
-	for _, symbol := range symbols {
-		kind := elf.ST_TYPE(symbol.Info)
-		home, isLoaded := loaded[symbol.Section]
-		// Names such as $t and $d only mark code and data for a disassembler.
-		if symbol.Name == "" || symbol.Name[0] == '$' || kind > elf.STT_FUNC || !isLoaded && symbol.Section != elf.SHN_ABS {
-			continue
-		}
-		address, inRAM := symbol.Value, false
-		if kind == elf.STT_FUNC && program.Machine == elf.EM_ARM {
-			address &^= 1 // the Thumb bit
-		}
-		if isLoaded {
-			// A linker script may tie a symbol to a section that it lies outside.
-			if offset := address - program.Sections[symbol.Section].Addr; offset <= home.Len() {
-				address, inRAM = home.Start+offset, home.InRAM
-			}
-		}
-		f.Symbols = append(f.Symbols, Symbol{symbol.Name, region.Span(address, symbol.Size), inRAM})
-	}
-	return nil
 }

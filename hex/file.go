@@ -24,6 +24,8 @@ type File struct {
 	Machine string
 	// Symbols and Sections are those of an ELF file, at their load addresses.
 	Symbols, Sections []Symbol
+	// symbolFault is why an ELF file's symbol table could not be read.
+	symbolFault error
 }
 
 // Container is what a DFU or UF2 file says beside its data. Hand it on to
@@ -54,14 +56,23 @@ type Target struct {
 type Symbol struct {
 	Name string
 	region.Range
-	// InRAM marks one that the program clears at start-up, so that no image
-	// can give it a value. Its range is then its address at run time.
+	// InRAM marks one that has no place in the image, so that no image can give
+	// it a value: the start-up code clears it, or fills it from a table of its
+	// own. Its range is then its address at run time.
 	InRAM bool
+	// Compressed marks a section that the image holds in compressed form, and
+	// the symbols in it, whose ranges are their addresses at run time.
+	Compressed bool
 }
 
 // Symbol returns the range of an ELF symbol. It is empty, with only its Start
 // set, for a symbol without a size, such as one from a linker script.
-func (f *File) Symbol(name string) (region.Range, error) { return f.find("symbol", f.Symbols, name) }
+func (f *File) Symbol(name string) (region.Range, error) {
+	if f.symbolFault != nil {
+		return region.Range{}, damaged("bad-record", "symbol %q cannot be looked up: the ELF file's symbol table is malformed: %v", name, f.symbolFault)
+	}
+	return f.find("symbol", f.Symbols, name)
+}
 
 // Section returns the range of an ELF section.
 func (f *File) Section(name string) (region.Range, error) { return f.find("section", f.Sections, name) }
@@ -85,8 +96,11 @@ func (f *File) find(kind string, list []Symbol, name string) (region.Range, erro
 		return region.Range{}, problem.BadInput("ambiguous-"+kind, "%s %q is at both %v and %v", kind, name, found[0].Range, found[1].Range).
 			WithHint("give it a name of its own")
 	case found[0].InRAM:
-		return region.Range{}, problem.BadInput("symbol-in-ram", "%s %q lies in uninitialised RAM at %v, which no image holds", kind, name, found[0].Range).
-			WithHint("declare it const, with an initial value")
+		return region.Range{}, problem.BadInput("symbol-in-ram", "%s %q lies in RAM at %v, and has no place in the image", kind, name, found[0].Range).
+			WithHint("declare it const, with an initial value, so that the linker puts it in flash")
+	case found[0].Compressed && kind == "symbol":
+		return region.Range{}, problem.BadInput("symbol-in-ram", "symbol %q lies in RAM at %v, and the linker has compressed its initial value, so it has no place in the image", name, found[0].Range).
+			WithHint("declare it const, so that the linker puts it in flash, or link with --datacompressor=off")
 	}
 	return found[0].Range, nil
 }

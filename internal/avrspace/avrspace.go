@@ -3,7 +3,9 @@
 //
 //	from 0         flash, which is written as it is
 //	from 0x810000  EEPROM, which is written at its offset from there
-//	from 0x820000  fuses, lock bits and signatures, which no bootloader writes
+//	from 0x820000  fuses and lock bits, which no bootloader writes
+//	from 0x840000  the signature of the chip that the program is for, which nothing writes
+//	from 0x850000  the user signature, which no bootloader writes
 //	from 0x860000  no memory, so data there is a sign of the wrong board
 //
 // The package lies below hex and region, so it takes their types as parameters.
@@ -13,9 +15,11 @@ package avrspace
 const Machine = "avr"
 
 const (
-	eepromStart = 0x810000
-	configStart = 0x820000
-	configEnd   = 0x860000
+	eepromStart    = 0x810000
+	configStart    = 0x820000
+	signatureStart = 0x840000
+	signatureEnd   = 0x850000
+	configEnd      = 0x860000
 )
 
 // Range can be assigned to and from a region.Range.
@@ -23,6 +27,9 @@ type Range = struct{ Start, End uint64 }
 
 // EEPROM is where the toolchain links EEPROM data.
 func EEPROM() Range { return Range{eepromStart, configStart} }
+
+// Signature is where it links the chip's signature, lowest byte first.
+func Signature() Range { return Range{signatureStart, signatureEnd} }
 
 // BesideFlash is where it links all memories other than flash.
 func BesideFlash() Range { return Range{eepromStart, configEnd} }

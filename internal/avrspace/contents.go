@@ -44,11 +44,18 @@ func (c Contents[I, R]) Config() I {
 // HasStrayData reports whether anything lies above all of an AVR's memories.
 func (c Contents[I, R]) HasStrayData() bool { return c.Unwritable.Size() > c.Config().Size() }
 
+// ForFlash gives what a file puts into flash. Stray data stays, for flashing to refuse.
+func (c Contents[I, R]) ForFlash(whole I) I {
+	flash := whole.Clone()
+	flash.Remove(R(BesideFlash()))
+	return flash
+}
+
 // ForEEPROM gives what a file that is named for the EEPROM puts there. One that
-// neither was linked for an AVR nor has data at the EEPROM's linked addresses
+// neither was linked for an AVR nor has data at the linked addresses beside flash
 // counts from 0 already, as an .eep file does, so it goes there whole.
 func (c Contents[I, R]) ForEEPROM(whole I, machine string) I {
-	if machine == Machine || c.EEPROM.Size() > 0 {
+	if machine == Machine || c.EEPROM.Size() > 0 || c.Config().Size() > 0 {
 		return c.EEPROM
 	}
 	return whole

@@ -102,15 +102,20 @@ func (o *Output) imageOf(loaded *operand.Operand, options Options) *hex.Image {
 	}
 	contents := avrspace.Sort(hex.SplitAVR(file.Image))
 	isAVR := file.Machine == avrspace.Machine
+	if isAVR && contents.HasStrayData() && options.Memory != region.EEPROM && len(options.Keep) == 0 {
+		o.warnf("%s has data at %v, above all of an AVR's memories; it is kept, and --exclude leaves it out",
+			loaded.Name, contents.Unwritable.Ranges().Subtract(contents.Config().Ranges()))
+	}
 	switch {
 	case options.Memory == region.EEPROM:
 		return contents.ForEEPROM(file.Image, file.Machine)
 	case options.Memory == region.Flash && isAVR:
-		if contents.Unwritable.Size() > 0 {
-			o.notef("%s: the fuses and lock bits at %v are left out", loaded.Name, contents.Unwritable.Ranges())
+		// The signature only names the chip, so nothing is lost with it.
+		if fuses := contents.Config().Ranges().Subtract(region.NewSet(avrspace.Signature())); len(fuses) > 0 {
+			o.notef("%s: the fuses and lock bits at %v are left out", loaded.Name, fuses)
 		}
-		return contents.Flash
-	case isAVR && contents.Flash.Size() < file.Image.Size() && len(options.Keep) == 0:
+		return contents.ForFlash(file.Image)
+	case isAVR && contents.EEPROM.Size()+contents.Config().Size() > 0 && len(options.Keep) == 0:
 		o.warnf("%s has EEPROM or fuse data, which stays at the linker's addresses from %#x; --memory picks flash or eeprom",
 			loaded.Name, avrspace.BesideFlash().Start)
 	}

@@ -1,6 +1,8 @@
 package job
 
 import (
+	"encoding/binary"
+	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -26,28 +28,63 @@ func (j *Job) routeAVR(target *Target, memoryNamed bool) error {
 			p.Memory = region.EEPROM
 			j.Notes = append(j.Notes, p.Owner+" goes into the EEPROM")
 		}
-		contents := avrspace.Sort(hex.SplitAVR(p.Image))
-		contents.Exempt(p.Layout.Ignored())
-		if unwanted := contents.Unwritable.Ranges(); contents.HasStrayData() {
-			return problem.Refused("outside-memory", "%s has data at %s, far outside the flash of the %s", p.Owner, unwanted.Bounds(), target.Board.Name).
-				WithHint("check --board; an AVR's program starts at 0, so a raw binary is placed with FILE@0")
-		} else if len(unwanted) > 0 {
-			return problem.Refused("outside-memory", "%s sets fuses or lock bits (%s), which no bootloader can write", p.Owner, unwanted).
-				WithHint(`mark them "ignore" in a source, or cut them off with 'fwpkg compose --range 0..%#x'`, avrspace.EEPROM().End)
+		shares, err := j.shareOut(p, target.Board)
+		if err != nil {
+			return err
 		}
-		if contents.EEPROM.Size() > 0 {
-			split := p
-			split.Memory, split.Image, split.Layout = region.EEPROM, contents.EEPROM, trace.Layout{}
-			routed = append(routed, split)
-			if p.Memory == region.EEPROM {
-				continue // the program beside it was not asked for
-			}
-			p.Image = contents.Flash
-		}
-		routed = append(routed, p)
+		routed = append(routed, shares...)
 	}
 	target.parts = routed
 	return nil
+}
+
+// shareOut makes a part for each memory of an AVR that p has data for.
+func (j *Job) shareOut(p part, board *boards.Board) ([]part, error) {
+	contents := avrspace.Sort(hex.SplitAVR(p.Image))
+	contents.Exempt(p.Layout.Ignored())
+	signature := region.NewSet(avrspace.Signature())
+	if unwanted := contents.Unwritable.Ranges().Subtract(signature); contents.HasStrayData() {
+		return nil, problem.Refused("outside-memory", "%s has data at %s, far outside the flash of the %s", p.Owner, unwanted.Bounds(), board.Name).
+			WithHint("check --board; an AVR's program starts at 0, so a raw binary is placed with FILE@0")
+	} else if len(unwanted) > 0 {
+		return nil, problem.Refused("outside-memory", "%s sets fuses or lock bits (%s), which no bootloader can write", p.Owner, unwanted).
+			WithHint(`mark them "ignore" in a source, or cut them off with 'fwpkg compose --range 0..%#x'`, avrspace.EEPROM().End)
+	}
+	j.checkSignature(p.Owner, contents.Unwritable, board)
+	if p.Memory == region.EEPROM && p.file != nil {
+		// The program beside the EEPROM data was not asked for.
+		if p.Image = contents.ForEEPROM(p.Image, p.file.Machine); p.Image.Size() == 0 && contents.Flash.Size() > 0 {
+			return nil, problem.BadInput("nothing-to-flash", "%s holds a program, and no data for the eeprom", p.Owner).
+				WithHint("leave out --memory, or declare the data with EEMEM")
+		}
+		return []part{p}, nil
+	}
+	if contents.EEPROM.Size()+contents.Unwritable.Size() == 0 {
+		return []part{p}, nil
+	}
+	eeprom := p
+	eeprom.Memory, eeprom.Image, eeprom.Layout = region.EEPROM, contents.EEPROM, trace.Layout{}
+	p.Image = contents.ForFlash(p.Image)
+	switch {
+	case eeprom.Image.Size() == 0:
+		return []part{p}, nil
+	case p.Memory == region.EEPROM:
+		return []part{eeprom}, nil
+	default:
+		return []part{eeprom, p}, nil
+	}
+}
+
+// checkSignature holds the signature that a program was linked with against the board's.
+func (j *Job) checkSignature(owner string, linked *hex.Image, board *boards.Board) {
+	const size = 3
+	place := region.Span(avrspace.Signature().Start, size)
+	if board.ChipID == 0 || !linked.Ranges().Covers(place) {
+		return
+	}
+	if id := binary.LittleEndian.Uint32(append(linked.Read(place, 0), 0)); uint64(id) != uint64(board.ChipID) {
+		j.Warnings = append(j.Warnings, fmt.Sprintf("%s is built for the chip with the signature 0x%06X, and that of the %s is 0x%06X", owner, id, board.Name, uint64(board.ChipID)))
+	}
 }
 
 // placeOn settles what a bare DFU file leaves to the device: whether it is meant

@@ -142,7 +142,7 @@ func (p pair) regionDiffs(d delta, name labeller) []RegionDiff {
 	if len(rest) > 0 {
 		shares[label{}] = rest
 	}
-	usedBefore, usedAfter := usage(before, p.a.used(), name), usage(after, p.b.used(), name)
+	usedBefore, usedAfter := usage(before, after, p.a.used(), name), usage(after, before, p.b.used(), name)
 	var diffs []RegionDiff
 	for key, share := range shares {
 		diffs = append(diffs, RegionDiff{key.name, key.owner, d.count(share), spansOf(share), usedBefore[key], usedAfter[key]})
@@ -151,7 +151,13 @@ func (p pair) regionDiffs(d delta, name labeller) []RegionDiff {
 	return diffs
 }
 
-func usage(regions []owned, used region.Set, name labeller) map[label]uint64 {
+// usage measures one side's regions. One that only the other side names is measured at the same addresses.
+func usage(own, others []owned, used region.Set, name labeller) map[label]uint64 {
+	named := map[label]bool{}
+	for _, r := range own {
+		named[name(r.owner, r.Name)] = true
+	}
+	regions := slices.Concat(own, slices.DeleteFunc(slices.Clone(others), func(r owned) bool { return named[name(r.owner, r.Name)] }))
 	all := map[label]uint64{{}: used.Subtract(coverage(regions)).Len()}
 	for _, r := range regions {
 		all[name(r.owner, r.Name)] += measure(r, used).Used

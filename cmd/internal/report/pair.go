@@ -131,7 +131,7 @@ func (s space) withoutIgnored(image *hex.Image) *hex.Image {
 func avrImages(image *hex.Image, chosen, only Place) map[Place]*hex.Image {
 	contents := avrspace.Sort(hex.SplitAVR(image))
 	images := map[Place]*hex.Image{}
-	for memory, content := range map[region.Memory]*hex.Image{region.Flash: contents.Flash, region.EEPROM: contents.EEPROM} {
+	for memory, content := range map[region.Memory]*hex.Image{region.Flash: contents.ForFlash(image), region.EEPROM: contents.EEPROM} {
 		if place := (Place{chosen.Target, memory}); place == chosen || content.Size() > 0 && place.matches(only) {
 			images[place] = content
 		}

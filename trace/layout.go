@@ -34,6 +34,8 @@ type Field struct {
 	BigEndian bool
 	// Overwrite lets the field replace data that the image already has.
 	Overwrite bool
+	// Secret says that the field's per-unit values are never shown or recorded.
+	Secret bool
 	// CRC gives the parameters of the format [CustomCRC].
 	CRC *CRC
 }

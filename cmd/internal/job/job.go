@@ -15,6 +15,7 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
 	"github.com/fwpkg/fwpkg/region"
+	"github.com/fwpkg/fwpkg/trace"
 )
 
 // Job is everything that goes onto one unit. It never changes, so any number of
@@ -186,6 +187,15 @@ func (j *Job) UnitNames() []string {
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
+}
+
+// UnitFields lists the fields that use those values, without their bytes.
+func (j *Job) UnitFields() []trace.Reading {
+	var fields []trace.Reading
+	for _, p := range j.allParts() {
+		fields = append(fields, p.Layout.Decode(&hex.Image{})...)
+	}
+	return slices.DeleteFunc(fields, func(field trace.Reading) bool { return len(field.UnitNames()) == 0 })
 }
 
 // CheckUnitNames refuses a value that no field uses.

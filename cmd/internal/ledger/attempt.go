@@ -1,12 +1,9 @@
 package ledger
 
 import (
-	"context"
 	"database/sql"
 	"encoding/json"
 	"errors"
-	"maps"
-	"slices"
 	"strings"
 	"time"
 
@@ -29,12 +26,15 @@ const Hidden = "(secret)"
 
 // Attempt is one try at flashing one unit.
 type Attempt struct {
-	ID         string    `json:"id"`
+	ID string `json:"id"`
+	// Sequence is the attempt's place in the ledger, whatever the clocks say. It is zero until it is stored.
+	Sequence   int64     `json:"sequence"`
 	Started    time.Time `json:"started"`
 	DurationMS int64     `json:"duration_ms"`
 	Station    string    `json:"station"`
 	Operator   string    `json:"operator"`
 	Slot       string    `json:"slot"`
+	Order      string    `json:"order,omitempty"`
 	Package    Package   `json:"package"`
 	// Chips has the unit's main chip first.
 	Chips    []Chip            `json:"chips"`
@@ -42,10 +42,14 @@ type Attempt struct {
 	PhasesMS map[string]int64  `json:"phases_ms"`
 	Outcome  Outcome           `json:"outcome"`
 	// Verified is false for a pass on a device that cannot be read back.
-	Verified  bool   `json:"verified"`
-	Simulated bool   `json:"simulated"`
-	Code      string `json:"code,omitempty"`
-	Message   string `json:"message,omitempty"`
+	Verified bool `json:"verified"`
+	// Locked says that the chip was seen to refuse a read.
+	Locked bool `json:"locked"`
+	// Measurements is the JSON that the unit's test printed.
+	Measurements json.RawMessage `json:"measurements,omitempty"`
+	Simulated    bool            `json:"simulated"`
+	Code         string          `json:"code,omitempty"`
+	Message      string          `json:"message,omitempty"`
 }
 
 // Package names what was flashed.
@@ -81,47 +85,19 @@ func (a *Attempt) ChipID() string {
 	return ""
 }
 
+const chipPrefix = "chip:"
+
 // unit is the holder of the attempt's values. A board that cannot be
 // recognised is a new unit each time.
 func (a *Attempt) unit() string {
 	if id := a.ChipID(); id != "" {
-		return "chip:" + id
+		return chipPrefix + id
 	}
 	return "attempt:" + a.ID
 }
 
-const attemptColumns = `id, started_ms, duration_ms, station, operator, slot, package, version, variant, digest,
-	chips, unit_values, phases_ms, verified, simulated, code, message`
-
-// store writes the attempt, or brings its row up to date.
-func (a *Attempt) store(ctx context.Context, tx *sql.Tx, run int64) error {
-	_, err := tx.ExecContext(ctx, `INSERT INTO fwpkg_attempts (`+attemptColumns+`, outcome, run, unit)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)
-		ON CONFLICT (id) DO UPDATE SET duration_ms = excluded.duration_ms, phases_ms = excluded.phases_ms,
-			outcome = excluded.outcome, verified = excluded.verified, code = excluded.code, message = excluded.message`,
-		a.ID, a.Started.UnixMilli(), a.DurationMS, storable(a.Station), storable(a.Operator), a.Slot,
-		a.Package.ID, a.Package.Version, a.Package.Variant, a.Package.Digest,
-		asJSON(a.Chips), asJSON(a.Values), asJSON(a.PhasesMS),
-		a.Verified, a.Simulated, a.Code, storable(a.Message), string(a.Outcome), run, a.unit())
-	return err
-}
-
-// index lets the attempt be found by any of its values and chip IDs.
-func (a *Attempt) index(ctx context.Context, tx *sql.Tx) error {
-	terms := slices.Collect(maps.Values(a.Values))
-	for _, chip := range a.Chips {
-		terms = append(terms, chip.ID)
-	}
-	for _, term := range terms {
-		if term == "" || term == Hidden {
-			continue
-		}
-		if _, err := tx.ExecContext(ctx, `INSERT INTO fwpkg_terms VALUES ($1, $2) ON CONFLICT DO NOTHING`, searchTerm(term), a.ID); err != nil {
-			return err
-		}
-	}
-	return nil
-}
+const attemptColumns = `id, seq, started_ms, duration_ms, station, operator, slot, order_name, package, version, variant, digest,
+	chips, unit_values, phases_ms, verified, locked, measurements, simulated, code, message`
 
 // searchTerm is cut to what an index can hold, as a value may be a whole certificate.
 func searchTerm(value string) string {
@@ -130,17 +106,21 @@ func searchTerm(value string) string {
 	return storable(term[:min(len(term), longest)])
 }
 
-// scanAttempt reads attemptColumns and then the outcome.
-func scanAttempt(rows *sql.Rows) (a Attempt, err error) {
+// scanAttempt reads attemptColumns, the outcome, and then more.
+func scanAttempt(rows *sql.Rows, known names, more ...any) (a Attempt, err error) {
 	var started int64
-	var chips, values, phases []byte
-	err = rows.Scan(&a.ID, &started, &a.DurationMS, &a.Station, &a.Operator, &a.Slot,
+	var chips, values, phases, measurements []byte
+	err = rows.Scan(append([]any{
+		&a.ID, &a.Sequence, &started, &a.DurationMS, &a.Station, &a.Operator, &a.Slot, &a.Order,
 		&a.Package.ID, &a.Package.Version, &a.Package.Variant, &a.Package.Digest,
-		&chips, &values, &phases, &a.Verified, &a.Simulated, &a.Code, &a.Message, &a.Outcome)
-	if err == nil {
-		a.Started = time.UnixMilli(started).UTC()
-		err = errors.Join(json.Unmarshal(chips, &a.Chips), json.Unmarshal(values, &a.Values), json.Unmarshal(phases, &a.PhasesMS))
+		&chips, &values, &phases, &a.Verified, &a.Locked, &measurements, &a.Simulated, &a.Code, &a.Message, &a.Outcome,
+	}, more...)...)
+	if err != nil {
+		return a, err
 	}
+	a.Started, a.Measurements = time.UnixMilli(started).UTC(), measurements
+	err = errors.Join(json.Unmarshal(chips, &a.Chips), json.Unmarshal(values, &a.Values), json.Unmarshal(phases, &a.PhasesMS))
+	known.hide(a.Values) // it may have been stored before its name was known as a secret
 	return a, err
 }
 

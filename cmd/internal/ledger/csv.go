@@ -4,8 +4,6 @@ import (
 	"context"
 	"encoding/csv"
 	"io"
-	"maps"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -13,21 +11,23 @@ import (
 	"github.com/fwpkg/fwpkg/internal/printable"
 )
 
-// WriteCSV exports the chosen attempts, with a column for each value and each phase.
+// WriteCSV exports the chosen attempts, with a column for each value and each
+// phase that the whole ledger has, so that the columns do not depend on the choice.
 func (l *Ledger) WriteCSV(ctx context.Context, w io.Writer, filter Filter) error {
-	summary, err := l.Summarise(ctx, filter)
+	known, err := readNames(ctx, l.db)
 	if err != nil {
-		return err
+		return l.explain(ctx, "read", err)
 	}
-	phases := slices.Sorted(maps.Keys(summary.PhasesMS))
+	valueNames, phases := known.sorted(valueName), known.sorted(phaseName)
 	header := []string{"started", "station", "operator", "slot", "outcome", "verified", "simulated", "chip", "chip_id"}
-	for _, name := range summary.ValueNames {
+	for _, name := range valueNames {
 		header = append(header, "unit."+name)
 	}
 	header = append(header, "package", "version", "variant", "digest", "code", "message", "id", "duration_ms")
 	for _, phase := range phases {
 		header = append(header, phase+"_ms")
 	}
+	header = append(header, "sequence", "order", "locked", "measurements")
 	out := csv.NewWriter(w)
 	write := func(row []string) error {
 		for i := range row {
@@ -38,7 +38,7 @@ func (l *Ledger) WriteCSV(ctx context.Context, w io.Writer, filter Filter) error
 	if err := write(header); err != nil {
 		return err
 	}
-	if err := l.Attempts(ctx, filter, func(a Attempt) error { return write(csvRow(a, summary.ValueNames, phases)) }); err != nil {
+	if err := l.Attempts(ctx, filter, func(a Attempt) error { return write(csvRow(a, valueNames, phases)) }); err != nil {
 		return err
 	}
 	out.Flush()
@@ -61,7 +61,7 @@ func csvRow(a Attempt, valueNames, phases []string) []string {
 	for _, phase := range phases {
 		row = append(row, strconv.FormatInt(a.PhasesMS[phase], 10))
 	}
-	return row
+	return append(row, strconv.FormatInt(a.Sequence, 10), a.Order, strconv.FormatBool(a.Locked), string(a.Measurements))
 }
 
 // inert puts an apostrophe before whatever a spreadsheet would run as a

@@ -41,3 +41,12 @@ func FindDefault() (string, error) {
 	}
 	return production, err
 }
+
+// DefaultMarkFolder is for Options.MarkFolder. It is empty if the user has no state folder.
+func DefaultMarkFolder() string {
+	folder, err := statefolder.Path()
+	if err != nil {
+		return ""
+	}
+	return filepath.Join(folder, "marks")
+}

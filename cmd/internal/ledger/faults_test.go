@@ -155,8 +155,8 @@ func TestVersion1LedgerOpens(t *testing.T) {
 	wantOutcomes(t, l, "SN1=pass SN2=interrupted SN1=running SN3=running")
 	attempt := NewAttempt()
 	check(t, run.Begin(t.Context(), &attempt, func(pool *Pool) error {
-		taken, err := pool.IsTaken("serial", Fingerprint("SN2"))
-		if !taken {
+		owner, err := pool.Owner(Holding{Name: "serial", Fingerprint: Fingerprint("SN2")})
+		if owner != AnotherUnit {
 			t.Error("an old value's fingerprint is no longer recognised")
 		}
 		return err

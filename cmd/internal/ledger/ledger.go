@@ -7,7 +7,8 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"regexp"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -36,18 +37,19 @@ type engine interface {
 	// announce shows others that a run is alive, until it is withdrawn or the process dies.
 	announce(ctx context.Context, run int64) (withdraw func(), err error)
 	isAlive(ctx context.Context, run int64) (bool, error)
+	// hasStations reports whether any run is alive.
+	hasStations(ctx context.Context) (bool, error)
+	// prepareToWrite sets what a commit's durability depends on.
+	prepareToWrite(ctx context.Context) error
+	// dialect fills in the parts of a migration that differ.
+	dialect() *strings.Replacer
+	// copyTo makes an empty file into an SQLite ledger with this one's content at one moment.
+	copyTo(ctx context.Context, path string) error
 }
 
 type querier interface {
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
-}
-
-// Options say how to open a ledger.
-type Options struct {
-	// Create makes a ledger where there is none.
-	Create bool
-	// Patience is how long a write waits for a database that is away. Zero means 30 s.
-	Patience time.Duration
 }
 
 // Ledger is an open ledger. It is safe for concurrent use.
@@ -58,40 +60,12 @@ type Ledger struct {
 	patience time.Duration
 	version  int
 	created  bool
-}
-
-// Open opens a SQLite file or a postgres:// URL and brings its schema up to date.
-func Open(ctx context.Context, location string, options Options) (*Ledger, error) {
-	return open(ctx, location, options, migrations)
-}
-
-// looksLikeServer catches a mistyped URL, which must neither become a file name nor be echoed.
-var looksLikeServer = regexp.MustCompile(`(?i)://|^postgres(ql)?:|password\s*=|:[^/\\]*@`)
-
-func open(ctx context.Context, location string, options Options, steps []migration) (*Ledger, error) {
-	var l *Ledger
-	var err error
-	switch {
-	case IsServer(location):
-		l, err = openPostgres(location)
-	case looksLikeServer.MatchString(location):
-		err = problem.BadInput("bad-ledger", "the ledger is neither a file nor a PostgreSQL URL").
-			WithHint("give a file name, or postgres://USER@HOST/DATABASE")
-	default:
-		l, err = openSQLite(location, options.Create)
-	}
-	if err != nil {
-		return nil, err
-	}
-	l.version = len(steps)
-	if l.patience = options.Patience; l.patience == 0 {
-		l.patience = defaultPatience
-	}
-	if err := l.migrate(ctx, steps, options.Create); err != nil {
-		_ = l.db.Close()
-		return nil, l.explain(ctx, "open", err)
-	}
-	return l, nil
+	// id is the same in all copies of a ledger.
+	id string
+	// markPaths are the files that hold its high-water mark.
+	markPaths []string
+	// original is set if this is a private, upgraded copy that stands in for it.
+	original *Ledger
 }
 
 // IsServer reports whether a location is a PostgreSQL URL rather than a file.
@@ -106,22 +80,33 @@ func (l *Ledger) Name() string { return l.name }
 func (l *Ledger) Created() bool { return l.created }
 
 // Close releases the database.
-func (l *Ledger) Close() error { return l.db.Close() }
+func (l *Ledger) Close() error {
+	err := l.db.Close()
+	if l.original != nil {
+		err = errors.Join(err, os.RemoveAll(filepath.Dir(l.file())), l.original.Close())
+	}
+	return err
+}
 
 // write runs change in an exclusive transaction and returns once that is on
 // disk. A commit whose answer was lost may have happened, so change must be
 // safe to run again on top of its own result.
 func (l *Ledger) write(ctx context.Context, change func(context.Context, *sql.Tx) error) error {
+	if l.original != nil {
+		return l.notUpgraded()
+	}
 	ctx, cancel := context.WithTimeout(ctx, l.patience)
 	defer cancel()
 	var cause error
 	for {
-		err := l.transact(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		try, cancel := context.WithTimeout(ctx, tryTimeout)
+		err := l.transact(try, func(ctx context.Context, tx *sql.Tx) error {
 			if _, err := l.schemaVersion(ctx, tx); err != nil {
 				return err
 			}
 			return change(ctx, tx)
 		})
+		cancel()
 		if _, isVerdict := errors.AsType[*problem.Error](err); err == nil || isVerdict {
 			return err
 		}
@@ -136,8 +121,6 @@ func (l *Ledger) write(ctx context.Context, change func(context.Context, *sql.Tx
 }
 
 func (l *Ledger) transact(ctx context.Context, change func(context.Context, *sql.Tx) error) error {
-	ctx, cancel := context.WithTimeout(ctx, tryTimeout)
-	defer cancel()
 	tx, err := l.db.BeginTx(ctx, nil)
 	if err != nil {
 		return err
@@ -167,6 +150,8 @@ func (l *Ledger) explain(ctx context.Context, verb string, err error) error {
 	hint := "check the free space and the permissions of the ledger's folder"
 	if IsServer(l.name) {
 		hint, err = "check the network, the database server and the account", gistOf(err)
+	} else if l.engine.isTransient(err) {
+		hint = "close any other program that has the ledger open; for long queries, use a copy from 'fwpkg units --backup FILE'"
 	}
 	cause := strings.Join(strings.Fields(err.Error()), " ")
 	return problem.Failed(CodeUnavailable, "cannot %s the ledger %s: %s", verb, l.name, cause).WithHint("%s", hint)
@@ -178,10 +163,10 @@ func noLedger(name string) error {
 }
 
 // eachRow runs a query and visits its rows.
-func (l *Ledger) eachRow(ctx context.Context, query string, args []any, visit func(*sql.Rows) error) error {
-	rows, err := l.db.QueryContext(ctx, query, args...)
+func eachRow(ctx context.Context, from querier, query string, args []any, visit func(*sql.Rows) error) error {
+	rows, err := from.QueryContext(ctx, query, args...)
 	if err != nil {
-		return l.explain(ctx, "read", err)
+		return err
 	}
 	defer rows.Close()
 	for rows.Next() {
@@ -189,5 +174,22 @@ func (l *Ledger) eachRow(ctx context.Context, query string, args []any, visit fu
 			return err
 		}
 	}
-	return l.explain(ctx, "read", rows.Err())
+	return rows.Err()
+}
+
+// column runs a query of one column.
+func column[T any](ctx context.Context, from querier, query string, args ...any) (all []T, err error) {
+	err = eachRow(ctx, from, query, args, func(rows *sql.Rows) error {
+		all = append(all, *new(T))
+		return rows.Scan(&all[len(all)-1])
+	})
+	return all, err
+}
+
+// orNothing takes a query without a row for an answer, which leaves its destinations as they were.
+func orNothing(err error) error {
+	if errors.Is(err, sql.ErrNoRows) {
+		return nil
+	}
+	return err
 }

@@ -94,6 +94,21 @@ func (e *postgresEngine) hasSchema(ctx context.Context, from querier) (exists bo
 	return exists, err
 }
 
+func (*postgresEngine) prepareToWrite(context.Context) error { return nil }
+
+// dialect numbers old attempts by the clock, which is all that version 1 kept of their order.
+func (*postgresEngine) dialect() *strings.Replacer {
+	return strings.NewReplacer("{as JSON}", "::json", "{number the attempts}",
+		`UPDATE fwpkg_attempts SET seq = place, finished = CASE WHEN outcome <> 'running' THEN place END
+		FROM (SELECT id AS attempt, row_number() OVER (ORDER BY started_ms, id) AS place FROM fwpkg_attempts) AS places WHERE id = attempt`)
+}
+
+func (e *postgresEngine) hasStations(ctx context.Context) (exists bool, err error) {
+	err = e.db.QueryRowContext(ctx, `SELECT count(*) > 0 FROM pg_locks WHERE locktype = 'advisory' AND mode = 'ShareLock'
+		AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`).Scan(&exists)
+	return exists, err
+}
+
 func (e *postgresEngine) isTransient(err error) bool {
 	refusal, ok := errors.AsType[*pgconn.PgError](err)
 	if !ok {

@@ -21,8 +21,14 @@ type Run struct {
 	owed []Attempt
 }
 
-// Join starts a run.
+// Join starts a run. It refuses a ledger that is behind its high-water mark.
 func (l *Ledger) Join(ctx context.Context) (*Run, error) {
+	if _, err := l.checkMarks(ctx, l.db); err != nil {
+		return nil, l.explain(ctx, "read", err)
+	}
+	if err := l.Settle(ctx); err != nil {
+		return nil, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, l.patience)
 	defer cancel()
 	run := &Run{ledger: l, id: rand.Int64()}
@@ -47,31 +53,46 @@ func (r *Run) Leave() {
 // Begin opens the attempt and gives its unit values, in one durable step: when
 // it returns nil, and only then, the values may be written to a chip. choose
 // takes them from the pool; it runs again if the transaction has to be repeated.
-// If it fails, nothing is taken.
+// If it fails, nothing is taken. Called again, it adds to the attempt's values.
 func (r *Run) Begin(ctx context.Context, attempt *Attempt, choose func(*Pool) error) error {
-	opened := *attempt
-	err := r.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
-		pool, err := openPool(ctx, tx, attempt.unit())
-		if err != nil {
+	limited, cancel := context.WithTimeout(ctx, settlePatience)
+	_ = r.ledger.settle(limited, r.id) // the write below tells of a ledger that is away
+	cancel()
+	var opened Attempt
+	var pool *Pool
+	var checked []mark
+	err := r.write(ctx, func(ctx context.Context, tx *sql.Tx) (err error) {
+		opened = *attempt
+		if checked, err = r.ledger.checkMarks(ctx, tx); err != nil {
+			return err
+		}
+		if pool, err = openPool(ctx, tx, attempt); err != nil {
 			return err
 		}
 		if err := choose(pool); err != nil {
 			return err
 		}
 		opened.Values = pool.recorded
-		return r.store(ctx, tx, &opened)
+		return store(ctx, tx, &opened, r.id)
 	})
-	if err == nil {
-		attempt.Values = opened.Values
+	if err != nil {
+		return err
 	}
-	return err
+	attempt.Values, attempt.Sequence = opened.Values, opened.Sequence
+	r.ledger.raiseMarks(ctx, checked, opened, pool.given)
+	return nil
+}
+
+// Save brings the record of an attempt up to date.
+func (r *Run) Save(ctx context.Context, attempt Attempt) error {
+	return r.write(ctx, func(ctx context.Context, tx *sql.Tx) error { return store(ctx, tx, &attempt, r.id) })
 }
 
 // Finish records how an attempt ended, whether or not it got as far as Begin.
 // If that fails the unit has not passed, and the record will say so once the
 // ledger is back.
 func (r *Run) Finish(ctx context.Context, attempt Attempt) error {
-	err := r.write(ctx, func(ctx context.Context, tx *sql.Tx) error { return r.store(ctx, tx, &attempt) })
+	err := r.Save(ctx, attempt)
 	if err != nil {
 		if attempt.Outcome == Pass {
 			attempt.Outcome, attempt.Code, attempt.Message = Fail, CodeUnavailable, err.Error()
@@ -98,7 +119,7 @@ func (r *Run) write(ctx context.Context, change func(context.Context, *sql.Tx) e
 	debts := r.debts()
 	err := r.ledger.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
 		for i := range debts {
-			if err := r.store(ctx, tx, &debts[i]); err != nil {
+			if err := store(ctx, tx, &debts[i], r.id); err != nil {
 				return err
 			}
 		}
@@ -112,11 +133,4 @@ func (r *Run) write(ctx context.Context, change func(context.Context, *sql.Tx) e
 		})
 	}
 	return err
-}
-
-func (r *Run) store(ctx context.Context, tx *sql.Tx, attempt *Attempt) error {
-	if err := attempt.store(ctx, tx, r.id); err != nil {
-		return err
-	}
-	return attempt.index(ctx, tx)
 }

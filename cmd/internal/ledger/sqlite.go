@@ -54,15 +54,27 @@ func openSQLite(location string, create bool) (*Ledger, error) {
 	settings := url.Values{
 		"mode":    {"rw"},
 		"_txlock": {"immediate"},
-		"_pragma": {fmt.Sprintf("busy_timeout(%d)", tryTimeout.Milliseconds()), "synchronous(FULL)", "fullfsync(1)"},
+		"_pragma": {fmt.Sprintf("busy_timeout(%d)", tryTimeout.Milliseconds()), "synchronous(EXTRA)", "fullfsync(1)"},
 	}
-	address := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: settings.Encode()}
-	db, err := sql.Open("sqlite", address.String())
+	db, err := sql.Open("sqlite", sqliteAddress(path, settings))
 	if err != nil {
 		return nil, err
 	}
 	db.SetMaxOpenConns(1) // slots queue here, which is quicker than polling SQLite's lock
 	return &Ledger{db: db, engine: &sqliteEngine{db: db, path: path, opened: opened}, name: location}, nil
+}
+
+func sqliteAddress(absolute string, settings url.Values) string {
+	address := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(absolute), "/"), RawQuery: settings.Encode()}
+	return address.String()
+}
+
+// file is the absolute path of an SQLite ledger, and empty for a server.
+func (l *Ledger) file() string {
+	if e, isFile := l.engine.(*sqliteEngine); isFile {
+		return e.path
+	}
+	return ""
 }
 
 // createFile never opens an existing file: closing it would drop the locks
@@ -115,9 +127,6 @@ func (e *sqliteEngine) lockPath(run int64) string {
 }
 
 func (e *sqliteEngine) announce(ctx context.Context, run int64) (func(), error) {
-	if err := e.useWriteAheadLog(ctx); err != nil {
-		return nil, err
-	}
 	lock := flock.New(e.lockPath(run), flock.SetPermissions(0o644))
 	// Inside a transaction, no other station is between making its file and locking it.
 	tx, err := e.db.BeginTx(ctx, nil)
@@ -125,7 +134,10 @@ func (e *sqliteEngine) announce(ctx context.Context, run int64) (func(), error) 
 		return nil, err
 	}
 	defer func() { _ = tx.Rollback() }()
-	e.removeStaleLocks()
+	_, dead := e.runs()
+	for _, stale := range dead {
+		_ = os.Remove(e.lockPath(stale))
+	}
 	if err := lock.Lock(); err != nil {
 		return nil, err
 	}
@@ -135,11 +147,14 @@ func (e *sqliteEngine) announce(ctx context.Context, run int64) (func(), error) 
 	}, nil
 }
 
-// useWriteAheadLog keeps a long export from holding up the line. SQLite does
-// not wait for a lock when it changes the mode, so the waiting is done here.
-func (e *sqliteEngine) useWriteAheadLog(ctx context.Context) error {
+// prepareToWrite takes a ledger of version 1 off its write-ahead log, where
+// commits stay out of the file for as long as anyone reads. With a rollback
+// journal the file is whole after each commit; in return a reader holds up the
+// writers, so ours read in short steps. SQLite does not wait for a lock when it
+// changes the mode, so the waiting is done here.
+func (e *sqliteEngine) prepareToWrite(ctx context.Context) error {
 	for {
-		_, err := e.db.ExecContext(ctx, `PRAGMA journal_mode = WAL`)
+		_, err := e.db.ExecContext(ctx, `PRAGMA journal_mode = DELETE`)
 		if sqliteCode(err) != sqlitelib.SQLITE_BUSY {
 			return err
 		}
@@ -147,7 +162,14 @@ func (e *sqliteEngine) useWriteAheadLog(ctx context.Context) error {
 	}
 }
 
-func (e *sqliteEngine) removeStaleLocks() {
+// dialect numbers old attempts by their rowid, which is the order in which they were stored.
+func (*sqliteEngine) dialect() *strings.Replacer {
+	return strings.NewReplacer("{as JSON}", "", "{number the attempts}",
+		`UPDATE fwpkg_attempts SET seq = rowid, finished = CASE WHEN outcome <> 'running' THEN rowid END`)
+}
+
+// runs lists those that have a lock file, by whether they are alive.
+func (e *sqliteEngine) runs() (alive, dead []int64) {
 	folder, name := filepath.Split(e.path)
 	entries, _ := os.ReadDir(folder)
 	for _, entry := range entries {
@@ -156,10 +178,18 @@ func (e *sqliteEngine) removeStaleLocks() {
 		if _, err := fmt.Sscanf(digits, "%x", &run); !isLock || err != nil {
 			continue
 		}
-		if alive, err := e.isAlive(context.Background(), run); err == nil && !alive {
-			_ = os.Remove(e.lockPath(run))
+		if isAlive, err := e.isAlive(context.Background(), run); err == nil && !isAlive {
+			dead = append(dead, run)
+		} else {
+			alive = append(alive, run)
 		}
 	}
+	return alive, dead
+}
+
+func (e *sqliteEngine) hasStations(context.Context) (bool, error) {
+	alive, _ := e.runs()
+	return len(alive) > 0, nil
 }
 
 func (e *sqliteEngine) isAlive(_ context.Context, run int64) (bool, error) {

@@ -70,12 +70,12 @@ func nextSerial(pool *Pool) error {
 	if held, ok := pool.Held("serial"); ok {
 		return pool.Give(held)
 	}
-	highest, err := pool.Highest("serial", "SN", 1, 1e9)
+	highest, _, err := pool.Highest("serial", "SN", 1e9)
 	if err != nil {
 		return err
 	}
-	value := fmt.Sprint("SN", highest+1)
-	return pool.Give(Holding{Name: "serial", Value: value, Fingerprint: Fingerprint(value), Series: "SN", Number: highest + 1})
+	value := fmt.Sprint("SN", highest.Number+1)
+	return pool.Give(Holding{Name: "serial", Value: value, Fingerprint: Fingerprint(value), Counted: Counted{Series: "SN", Number: highest.Number + 1}})
 }
 
 func begin(t *testing.T, run *Run, chipID string) Attempt {
@@ -116,12 +116,14 @@ func testRoundTrip(t *testing.T, location string) {
 	want := NewAttempt()
 	want.Started = time.UnixMilli(1_800_000_000_123).UTC()
 	want.Station, want.Operator, want.Slot = "line-1", "O'Shift; DROP TABLE", "A"
+	want.Order = "PO 17"
 	want.Package = Package{ID: "blinky", Version: "1.4.0", Variant: "release", Digest: "abc"}
 	want.Chips = []Chip{{"main", "atmega328p", ""}, {"radio", "stm32g071xb", "00AA11BB22CC"}}
 	check(t, run.Begin(t.Context(), &want, func(pool *Pool) error {
 		return errors.Join(nextSerial(pool), pool.Give(Holding{Name: "key", Value: "opensesame", Secret: true}))
 	}))
 	want.Outcome, want.Verified, want.DurationMS, want.PhasesMS = Pass, true, 1500, map[string]int64{"write": 900}
+	want.Locked, want.Measurements = true, []byte(`{"volts":3.3}`)
 	want.Code, want.Message = "noise", "got \x00\xff"
 	check(t, run.Finish(t.Context(), want))
 	want.Message, want.Values = "got \uFFFD\uFFFD", map[string]string{"serial": "SN1", "key": Hidden}
@@ -218,12 +220,12 @@ func testMigrations(t *testing.T, location string) {
 	old, run := join(t, location)
 	begin(t, run, "")
 	next := append(slices.Clone(migrations), `ALTER TABLE fwpkg_attempts ADD COLUMN fixture TEXT`)
-	if _, err := open(t.Context(), location, Options{}, append(slices.Clone(next), `NOT SQL`)); err == nil {
+	if _, err := open(t.Context(), location, Options{Create: true}, append(slices.Clone(next), `NOT SQL`)); err == nil {
 		t.Fatal("a broken migration passed")
 	}
 	begin(t, run, "") // and it left the schema as it was
 
-	newer, err := open(t.Context(), location, Options{}, next)
+	newer, err := open(t.Context(), location, Options{Create: true}, next)
 	check(t, err)
 	defer newer.Close()
 	wantOutcomes(t, newer, "SN1=running SN2=running")
@@ -277,8 +279,8 @@ func testQueries(t *testing.T, location string) {
 	want := Summary{
 		Tally: Tally{Attempts: 5, Passed: 3, Unverified: 1, Failed: 1, Interrupted: 1, Yield: 0.75}, Units: 3, FirstPassYield: 2.0 / 3,
 		Cycle: Cycle{Median: 2000, P95: 3000, Max: 3000}, PhasesMS: map[string]int64{"write": 200},
-		Failures: []Failure{{"verify", 1}}, ValueNames: []string{"serial"},
-		Slots: []SlotTally{{"one", "A", Tally{3, 1, 1, 1, 1, 0, 0.5}}, {"one", "B", Tally{2, 2, 0, 0, 0, 0, 1}}},
+		Failures: []Failure{{"verify", 1}},
+		Slots:    []SlotTally{{"one", "A", Tally{3, 1, 1, 1, 1, 0, 0.5}}, {"one", "B", Tally{2, 2, 0, 0, 0, 0, 1}}},
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)

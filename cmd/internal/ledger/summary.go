@@ -3,7 +3,7 @@ package ledger
 import (
 	"cmp"
 	"context"
-	"maps"
+	"database/sql"
 	"slices"
 )
 
@@ -21,8 +21,6 @@ type Summary struct {
 	// Failures has the commonest cause first.
 	Failures []Failure   `json:"failures"`
 	Slots    []SlotTally `json:"slots"`
-	// ValueNames are the names of all per-unit values seen, sorted.
-	ValueNames []string `json:"-"`
 }
 
 // Failure counts the attempts that failed with one problem code.
@@ -52,20 +50,22 @@ type Tally struct {
 }
 
 // Count adds an attempt.
-func (t *Tally) Count(attempt Attempt) {
-	t.Attempts++
-	switch attempt.Outcome {
+func (t *Tally) Count(attempt Attempt) { t.add(attempt.Outcome, attempt.Verified, 1) }
+
+func (t *Tally) add(outcome Outcome, isVerified bool, count int) {
+	t.Attempts += count
+	switch outcome {
 	case Pass:
-		t.Passed++
-		if !attempt.Verified {
-			t.Unverified++
+		t.Passed += count
+		if !isVerified {
+			t.Unverified += count
 		}
 	case Fail:
-		t.Failed++
+		t.Failed += count
 	case Interrupted:
-		t.Interrupted++
+		t.Interrupted += count
 	case Running:
-		t.Running++
+		t.Running += count
 	}
 	t.Yield = share(t.Passed, t.Passed+t.Failed)
 }
@@ -79,48 +79,24 @@ type Cycle struct {
 
 // Summarise reports on the chosen attempts.
 func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) {
-	s := Summary{PhasesMS: map[string]int64{}, Failures: []Failure{}, Slots: []SlotTally{}}
-	failures, slots := map[string]int{}, map[[2]string]Tally{}
-	var durations []int64
-	var firstTries Tally
-	seen, names := map[string]bool{}, map[string]bool{}
-	err := l.Attempts(ctx, filter, func(a Attempt) error {
-		s.Count(a)
-		place := [2]string{a.Station, a.Slot}
-		slot := slots[place]
-		slot.Count(a)
-		slots[place] = slot
-		for name := range a.Values {
-			names[name] = true
-		}
-		switch a.Outcome {
-		case Pass:
-			durations = append(durations, a.DurationMS)
-			for phase, spent := range a.PhasesMS {
-				s.PhasesMS[phase] += spent
+	chosen, err := l.choose(ctx, filter, bySequence)
+	if err != nil {
+		return Summary{}, err
+	}
+	sums := newFigures(chosen.last)
+	for query, args := range chosen.steps(figureColumns(chosen.outcome), summaryStep) {
+		var line string
+		err := eachRow(ctx, l.db, query, args, func(rows *sql.Rows) error {
+			if err := rows.Scan(&line); err != nil {
+				return err
 			}
-		case Fail:
-			failures[a.Code]++
-		default:
-			return nil
-		}
-		if id := a.ChipID(); id == "" || !seen[id] {
-			seen[id] = true
-			firstTries.Count(a)
-		}
-		return nil
-	})
-	s.Units, s.FirstPassYield = firstTries.Attempts, firstTries.Yield
-	s.ValueNames = slices.Sorted(maps.Keys(names))
-	s.list(failures, slots)
-	if len(durations) > 0 {
-		slices.Sort(durations)
-		s.Cycle = Cycle{Median: percentile(durations, 50), P95: percentile(durations, 95), Max: slices.Max(durations)}
-		for phase := range s.PhasesMS {
-			s.PhasesMS[phase] /= int64(len(durations))
+			return sums.add(line)
+		})
+		if err != nil {
+			return Summary{}, l.explain(ctx, "read", err)
 		}
 	}
-	return s, err
+	return sums.summary(), nil
 }
 
 func (s *Summary) list(failures map[string]int, slots map[[2]string]Tally) {
@@ -137,6 +113,3 @@ func (s *Summary) list(failures map[string]int, slots map[[2]string]Tally) {
 }
 
 func share(part, whole int) float64 { return float64(part) / float64(max(whole, 1)) }
-
-// percentile takes the nearest rank.
-func percentile(sorted []int64, percent int) int64 { return sorted[(len(sorted)*percent+99)/100-1] }

@@ -16,6 +16,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
+	"github.com/fwpkg/fwpkg/trace"
 )
 
 const flashTime = 5 * time.Second
@@ -120,6 +121,7 @@ func (s *socket) Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Repo
 type serialField struct{}
 
 func (serialField) UnitNames() []string               { return []string{"serial"} }
+func (serialField) UnitFields() []trace.Reading       { return nil }
 func (serialField) CheckUnit(map[string]string) error { return nil }
 
 // bench runs a station in a synctest bubble, where waiting takes no time.

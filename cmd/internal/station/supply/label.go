@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	labelName = "label"
+	labelName = ledger.LabelName
 	// longestLabel is more than a label's 2D code holds.
 	longestLabel = 512
 )
@@ -35,6 +35,14 @@ func newLabelRule(text string) (*labelRule, error) {
 	return rule, nil
 }
 
+func (s *Supply) checkLabelIsPublic() error {
+	if s.label != nil && s.isSecret(labelName) {
+		return problem.BadInput("secret-label", "${unit.label} is secret, but a station shows the labels that are scanned").
+			WithHint("give the secret another name, and take it from a CSV file or --provision")
+	}
+	return nil
+}
+
 // NeedsLabel reports whether each unit starts with a scan.
 func (s *Supply) NeedsLabel() bool { return s.label != nil }
 
@@ -52,23 +60,14 @@ func (s *Supply) CheckLabel(label string) error {
 	return nil
 }
 
-func (*labelRule) draw(pool *ledger.Pool, unit Unit, into *Values) error {
-	if held, ok := pool.Held(labelName); ok && held.Value != unit.Label {
-		return problem.Refused("label-changed", "this chip was given the label %q, and now %q was scanned", held.Value, unit.Label).
-			WithHint("scan the label that belongs to this board")
-	}
-	return giveIfFree(pool, into, ledger.Holding{Name: labelName, Value: unit.Label, Fingerprint: ledger.Fingerprint(unit.Label)})
-}
+const labelHint = "check that the right label was scanned; if so, give this board a new one"
 
-// giveIfFree serves values that come with the unit, so that there is no next one to try.
-func giveIfFree(pool *ledger.Pool, into *Values, holding ledger.Holding) error {
-	if _, isHeld := pool.Held(holding.Name); !isHeld {
-		if taken, err := pool.IsTaken(holding.Name, holding.Fingerprint); err != nil {
-			return err
-		} else if taken {
-			return problem.Refused("value-taken", "the %s %q was given to another unit", holding.Name, holding.Value).
-				WithHint("check that the right label was scanned; if so, give this board a new one")
-		}
+func (*labelRule) draw(d *drawing) error {
+	if held, ok := d.pool.Held(labelName); ok && held.Value != d.unit.Label {
+		return problem.Refused("label-changed", "this chip was given the label %q, and now %q was scanned", held.Value, d.unit.Label).
+			WithHint("scan the label that belongs to this board, or release that one with 'fwpkg units --release label=VALUE'")
+	} else if ok {
+		d.warnIfForeign(held, false)
 	}
-	return into.give(pool, holding)
+	return d.giveIfFree(d.unique(labelName, d.unit.Label, nil), labelHint)
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
@@ -24,6 +25,8 @@ type Pattern struct {
 	// to the most that its width holds.
 	Start *int64
 	End   *int64
+	// Step is the distance from one number to the next. It defaults to 1.
+	Step *int64
 }
 
 // partKind is the word between a part's braces, or empty for literal text.
@@ -48,23 +51,29 @@ type pattern struct {
 	name, text  string
 	parts       []part
 	first, last int64
+	step        int64
 	shared      bool
 }
 
-// lastNumber leaves room to count one past the end.
-const lastNumber = math.MaxInt64 - 1
+// lastNumber leaves room to count one past either end.
+const lastNumber = math.MaxInt64 - 2
+
+var (
+	patternToken  = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\{\{|\}\}|\{[^{}]*\}|[{}]|[^{}]+`) })
+	counterFormat = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^0?([1-9][0-9]?)?([dxX]?)$`) })
+)
 
 func parsePattern(name string, setting Pattern, shared bool) (*pattern, error) {
-	p := &pattern{name: name, text: setting.Text, first: 1, last: lastNumber, shared: shared}
+	p := &pattern{name: name, text: setting.Text, first: 1, last: lastNumber, step: 1, shared: shared}
 	if strings.Contains(setting.Text, "${") && !strings.Contains(setting.Text, "${{") { // it would put a $ on every unit
 		return nil, p.bad("has a $ before a part").WithHint("write {n}, not ${n}")
 	}
-	for _, token := range regexp.MustCompile(`\{\{|\}\}|\{[^{}]*\}|[{}]|[^{}]+`).FindAllString(setting.Text, -1) {
+	for _, token := range patternToken().FindAllString(setting.Text, -1) {
 		if err := p.add(token); err != nil {
 			return nil, err
 		}
 	}
-	if err := p.bound(setting.Start, setting.End); err != nil {
+	if err := p.bound(setting.Start, setting.End, setting.Step); err != nil {
 		return nil, err
 	}
 	isDate := name != SerialName && !p.isConstant()
@@ -101,7 +110,7 @@ func (p *pattern) add(token string) error {
 }
 
 func (p *pattern) addCounter(format string) error {
-	match := regexp.MustCompile(`^0?([1-9][0-9]?)?([dxX]?)$`).FindStringSubmatch(format)
+	match := counterFormat().FindStringSubmatch(format)
 	if match == nil {
 		return p.bad("has a counter with the format %q", format).WithHint("write {n}, {n:06} for six digits, or {n:06X} for hexadecimal")
 	}
@@ -121,9 +130,14 @@ func (p *pattern) addCounter(format string) error {
 	return nil
 }
 
-func (p *pattern) bound(start, end *int64) error {
-	if (start != nil || end != nil) && !p.uses(partCounter) {
-		return p.bad("has a start or an end, and no counter").WithHint("add one, such as {n:06}")
+func (p *pattern) bound(start, end, step *int64) error {
+	if (start != nil || end != nil || step != nil) && !p.uses(partCounter) {
+		return p.bad("has a start, an end or a step, and no counter").WithHint("add one, such as {n:06}")
+	}
+	if step != nil {
+		if p.step = *step; p.step < 1 {
+			return p.bad("would count in steps of %d", p.step).WithHint("give a step of 1 or more")
+		}
 	}
 	if end != nil && *end > p.last {
 		return p.bad("holds numbers up to %d, and the end is %d", p.last, *end).WithHint("give the counter more digits, or lower the end")
@@ -205,58 +219,69 @@ func (p *pattern) formatTime(kind partKind, at time.Time) string {
 	}
 }
 
-func (p *pattern) draw(pool *ledger.Pool, unit Unit, into *Values) error {
-	if p.isConstant() { // a setting of the line, so a returning chip follows it too
-		into.ByName[p.name] = p.format(0, unit)
-		pool.Note(p.name, into.ByName[p.name])
+// checkFit tries the values that would show a mismatch with the pattern's fields.
+func (p *pattern) checkFit(product Product, fields fieldSet) error {
+	longest, isKnown := p.longest()
+	if !isKnown {
 		return nil
 	}
-	if held, ok := pool.Held(p.name); ok {
-		if held.Secret {
-			return earlierValueLost(p.name)
-		}
-		return into.give(pool, held)
+	isHexadecimal := slices.ContainsFunc(p.parts, func(one part) bool { return one.kind == partCounter && !strings.HasSuffix(one.text, "d") })
+	encodes := func(f field, number int64) bool {
+		return f.encode(map[string]string{p.name: p.format(number, Unit{Time: time.Now()})}) != nil
 	}
-	if p.uses(partChip) && unit.ChipID == "" {
+	if isHexadecimal && slices.ContainsFunc(fields, func(f field) bool { return f.isNumber && encodes(f, 0x9) && !encodes(f, 0xA) }) {
+		return p.bad("counts in hexadecimal, and its field would read the digits as decimal").WithHint("put 0x before it, or count with {n}")
+	}
+	return problem.Within("the pattern "+p.text+" reaches "+longest, fits(product, map[string]string{p.name: longest}))
+}
+
+func (p *pattern) draw(d *drawing) error {
+	if p.isConstant() { // a setting of the line, so a returning chip follows it too
+		d.set(p.name, p.format(0, d.unit))
+		d.pool.Note(p.name, d.ByName[p.name])
+		return nil
+	}
+	if held, ok := d.pool.Held(p.name); ok {
+		return p.giveAgain(d, held)
+	}
+	if p.uses(partChip) && d.unit.ChipID == "" {
 		return problem.Refused("no-chip-id", "${unit.%s} is made from the chip's unique ID, and this chip has none that can be read", p.name).
 			WithHint("use a counter, a CSV file or a label for this board")
 	}
 	if p.uses(partCounter) {
-		return p.count(pool, unit, into)
+		return p.count(d)
 	}
-	holding := ledger.Holding{Name: p.name, Value: p.format(0, unit)}
-	if p.shared || !p.isDistinct() {
-		return into.give(pool, holding)
+	holding := ledger.Holding{Name: p.name, Value: p.format(0, d.unit)}
+	if !p.shared && p.isDistinct() {
+		holding = d.unique(p.name, holding.Value, nil)
 	}
-	holding.Fingerprint = ledger.Fingerprint(holding.Value)
-	return giveIfFree(pool, into, holding)
+	holding.Source = p.source(d)
+	return d.giveIfFree(holding, labelHint)
 }
 
-// count takes the number after the highest one given, and passes over any
-// value that another pattern or a file has used.
-func (p *pattern) count(pool *ledger.Pool, unit Unit, into *Values) error {
-	highest, err := pool.Highest(p.name, p.text, p.first, p.last)
-	if err != nil {
-		return err
+func (p *pattern) source(d *drawing) string {
+	if d.isSecret(p.name) {
+		return "the pattern for " + p.name
 	}
-	for number := highest + 1; number <= p.last; number++ {
-		value := p.format(number, unit)
-		holding := ledger.Holding{Name: p.name, Value: value, Fingerprint: ledger.Fingerprint(value), Series: p.text, Number: number}
-		if taken, err := pool.IsTaken(p.name, holding.Fingerprint); err != nil {
-			return err
-		} else if taken {
-			continue
-		}
-		if p.last != lastNumber {
-			into.limit(p.last - number)
-		}
-		return into.give(pool, holding)
-	}
-	return problem.Refused(CodeExhausted, "the %s numbers %d to %d of %s are used up", p.name, p.first, p.last, p.text).
-		WithHint("start the station again with a new range")
+	return fmt.Sprintf("the pattern %q", p.text)
 }
 
-func earlierValueLost(name string) error {
-	return problem.Refused("earlier-value-lost", "this chip was given its %s from a CSV row that the station does not have", name).
-		WithHint("start the station with the file that this unit was first flashed from")
+// giveAgain makes a secret anew, as the ledger does not have it.
+func (p *pattern) giveAgain(d *drawing, held ledger.Holding) error {
+	isOwn := held.Series == "" && (held.Source == "" || held.Source == p.source(d))
+	if p.uses(partCounter) {
+		other, isRelative := p.relative(held.Series)
+		isOwn = isRelative && other.spelling() == p.spelling()
+	}
+	if held.Secret {
+		held.Value = p.format(held.Number, d.unit)
+		if !isOwn || held.Fingerprint != "" && held.Fingerprint != ledger.Fingerprint(held.Value) {
+			return earlierValueLost(p.name)
+		}
+	}
+	// What the chip's ID alone decides would be the same if it were given today.
+	if p.isDistinct() && (p.uses(partCounter) || held.Value != p.format(0, d.unit)) {
+		d.warnIfForeign(held, !isOwn)
+	}
+	return d.give(held)
 }

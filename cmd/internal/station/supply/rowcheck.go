@@ -9,29 +9,21 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-const (
-	// shortestTrackedSecret: a shorter secret could be guessed from its
-	// fingerprint, so the ledger gets none.
-	shortestTrackedSecret = 16
-	// mostProblems keeps a column that is wrong throughout from filling the screen.
-	mostProblems = 10
-)
+// mostProblems keeps a column that is wrong throughout from filling the screen.
+const mostProblems = 10
 
-// check reports each bad row's first problem, and indexes the columns.
-func (t *table) check(product Product, mayQuote bool) error {
+// check reports each bad row's first problem, and indexes the rows.
+func (t *table) check(s *Supply, mayQuote bool) error {
 	byRow := make([]error, len(t.rows))
+	t.rowOfClaim = map[ledger.Claim]int{}
 	for i := range t.columns {
-		t.checkColumn(&t.columns[i], byRow, mayQuote)
+		t.checkColumn(s, &t.columns[i], byRow, mayQuote)
 	}
 	var problems []error
 	bad := 0
 	for i, err := range byRow {
 		if err == nil {
-			values := map[string]string{}
-			for _, c := range t.columns {
-				values[c.name] = t.rows[i].cells[c.index]
-			}
-			err = fits(product, values)
+			err = fits(s.product, t.valuesOf(t.rows[i]))
 		}
 		if err != nil {
 			if bad++; bad <= mostProblems {
@@ -45,34 +37,65 @@ func (t *table) check(product Product, mayQuote bool) error {
 	return errors.Join(problems...)
 }
 
-func (t *table) checkColumn(c *column, byRow []error, mayQuote bool) {
+func (t *table) checkColumn(s *Supply, c *column, byRow []error, mayQuote bool) {
 	values := make([]string, len(t.rows))
 	for i, row := range t.rows {
 		values[i] = row.cells[c.index]
 	}
 	damage := newDamageFinder(values, !c.shared)
-	rowOf := map[string]int{}
+	if !c.shared {
+		c.rowOf = map[string]int{}
+	}
 	for i, value := range values {
 		subject := "the " + c.name
 		if mayQuote {
 			subject += fmt.Sprintf(" %q", value)
 		}
 		err := checkCell(subject, value, damage)
-		fingerprint := ledger.Fingerprint(value)
-		if earlier, isRepeat := rowOf[fingerprint]; !isRepeat {
-			rowOf[fingerprint] = i
-		} else if err == nil && !c.shared {
-			err = problem.BadInput("duplicate-row", "%s is on line %d too", subject, t.rows[earlier].line).
+		if other := t.index(s, c, i); err == nil && other != i {
+			err = problem.BadInput("duplicate-row", "%s is on line %d too", subject, t.rows[other].line).
 				WithHint("remove one of the rows, or say --shared %s if units may have it in common", c.name)
 		}
 		if byRow[i] == nil {
 			byRow[i] = err
 		}
 	}
-	isGuessable := c.secret && slices.ContainsFunc(values, func(value string) bool { return len(value) < shortestTrackedSecret })
-	if !c.shared && !isGuessable {
-		c.rowOf = rowOf
+}
+
+// index returns another row that has the same text or bytes as row i in a column, or else i.
+func (t *table) index(s *Supply, c *column, i int) int {
+	if c.shared {
+		return i
 	}
+	other := firstWith(c.rowOf, ledger.Fingerprint(t.rows[i].cells[c.index]), i)
+	for _, claim := range s.fields.claims(c.name, t.valuesOf(t.rows[i]), s.isSecret) {
+		if first := firstWith(t.rowOfClaim, claim, i); first != i {
+			other = first
+		}
+	}
+	return other
+}
+
+func firstWith[Key comparable](rowOf map[Key]int, key Key, i int) int {
+	if first, isThere := rowOf[key]; isThere {
+		return first
+	}
+	rowOf[key] = i
+	return i
+}
+
+// checkTracked refuses a row of which the ledger would keep nothing, so that every unit would get it.
+func (t *table) checkTracked(isSecret func(string) bool, rows ...row) error {
+	for _, row := range rows {
+		if !slices.ContainsFunc(t.columns, func(c column) bool {
+			return !c.shared && !ledger.Holding{Value: row.cells[c.index], Secret: isSecret(c.name)}.IsGuessable()
+		}) {
+			return problem.BadInput("bad-csv", "%s:%d: the row cannot be told apart from others: each value in use is shared, or a secret of under %d characters",
+				t.path, row.line, ledger.ShortestTrackedSecret).
+				WithHint("add a column with a value of its own for each unit, such as the serial number, and use it in the package")
+		}
+	}
+	return nil
 }
 
 func checkCell(subject, value string, damage damageFinder) error {

@@ -2,12 +2,24 @@ package supply
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/trace"
 )
+
+// secretNames are those that a field or a setting marks. The ledger may know more.
+func secretNames(readings []trace.Reading, names, marked []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return !slices.ContainsFunc(marked, func(secret string) bool { return heading(secret) == heading(name) }) &&
+			!slices.ContainsFunc(readings, func(r trace.Reading) bool { return r.Secret && slices.Contains(r.UnitNames(), name) })
+	})
+}
+
+func (s *Supply) isSecret(name string) bool { return slices.Contains(s.secrets, name) }
 
 var shownBytes = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`(expected|found)( [0-9A-F]{2}\b)+|( [0-9A-F]{2}\b){2,}`)
@@ -32,13 +44,11 @@ func (s *Supply) Conceal(err error, values Values) error {
 
 // ConcealText takes a unit's secrets out of a message. Where there are any, it
 // also takes out the bytes that a failed comparison shows, which may be part of one.
-func (s *Supply) ConcealText(message string, values Values) string {
-	for _, table := range s.tables {
-		for _, column := range table.columns {
-			if value := values.ByName[column.name]; column.secret && value != "" {
-				message = strings.ReplaceAll(message, value, ledger.Hidden)
-				message = shownBytes().ReplaceAllString(message, "$1 (hidden)")
-			}
+func (*Supply) ConcealText(message string, values Values) string {
+	for _, name := range values.secrets {
+		if value := values.ByName[name]; value != "" {
+			message = strings.ReplaceAll(message, value, ledger.Hidden)
+			message = shownBytes().ReplaceAllString(message, "$1 (hidden)")
 		}
 	}
 	return message

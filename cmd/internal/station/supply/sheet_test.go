@@ -8,7 +8,9 @@ import (
 )
 
 func readCells(t testing.TB, content string, settings Settings) (string, error) {
-	table, err := readTable(csvFile(t, content)[0], settings, fields{"device_key": 24, "mac": 20})
+	product := fields{"device_key": 24, "mac": 20}
+	s := &Supply{product: product, secrets: secretNames(nil, product.UnitNames(), settings.Secret)}
+	table, err := s.readTable(csvFile(t, content)[0], settings)
 	if err != nil {
 		return "", err
 	}

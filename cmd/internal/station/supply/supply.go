@@ -12,6 +12,7 @@ import (
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/cmd/internal/unitname"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/trace"
 )
 
 // CodeExhausted is the problem code of a counter or a file that has nothing left.
@@ -22,18 +23,24 @@ type Settings struct {
 	Patterns map[string]Pattern
 	// CSV files give the values that their columns are named after.
 	CSV []string
-	// Secret names columns that are never recorded or shown.
+	// Secret names columns and provisioned values that are never recorded or shown.
 	Secret []string
 	// Shared names values that several units may have in common.
 	Shared []string
 	// Label is the regular expression that a scanned label must match.
 	Label string
+	// Provisioned leaves the values that have no source to Provide.
+	Provisioned bool
+	// MayKnowSecrets, if set, is asked about the ledger before a bad row is quoted.
+	MayKnowSecrets func() bool
 }
 
 // Product is what the supply needs to know of the firmware.
 type Product interface {
 	// UnitNames lists the values that its fields use.
 	UnitNames() []string
+	// UnitFields lists those fields, without their bytes.
+	UnitFields() []trace.Reading
 	// CheckUnit says whether values fit their fields, without quoting any.
 	CheckUnit(values map[string]string) error
 }
@@ -44,40 +51,38 @@ type Unit struct {
 	Time          time.Time
 }
 
-// Values are one unit's values, secrets included.
-type Values struct {
-	ByName map[string]string
-	// Left is how many more units the scarcest source can serve, or Unlimited.
-	Left int64
-}
-
-// Unlimited is the Left of sources that do not run out.
-const Unlimited = -1
-
-// A source gives a unit the values it had before, or else new ones.
-type source interface {
-	draw(pool *ledger.Pool, unit Unit, into *Values) error
-}
-
-func (v *Values) give(pool *ledger.Pool, holding ledger.Holding) error {
-	v.ByName[holding.Name] = holding.Value
-	return pool.Give(holding)
-}
-
-func (v *Values) limit(left int64) {
-	if v.Left == Unlimited || left < v.Left {
-		v.Left = left
-	}
-}
-
-// Supply is safe for concurrent use.
+// Supply is safe for concurrent use, once it is prepared.
 type Supply struct {
 	product Product
-	label   *labelRule
-	sources []source
-	tables  []*table
+	fields  fieldSet
+	secrets []string
+
+	label     *labelRule
+	tables    []*table
+	patterns  []*pattern
+	provision provision
 
 	isDistinct bool
+}
+
+// sources has the values that units share first, so that a field which mixes
+// them with a unit's own is complete when that one is drawn.
+func (s *Supply) sources() []source {
+	var common, own []source
+	for _, p := range s.patterns {
+		if p.isDistinct() {
+			own = append(own, p)
+		} else {
+			common = append(common, p)
+		}
+	}
+	if s.label != nil {
+		common = append(common, s.label)
+	}
+	for _, t := range s.tables {
+		common = append(common, t)
+	}
+	return append(append(common, own...), &s.provision)
 }
 
 // builtIn are the values that need no setting.
@@ -88,13 +93,14 @@ func builtIn() map[string]string {
 // New checks everything that can be checked before the first unit: that each
 // value has exactly one source, and that every row and the last number fit.
 func New(settings Settings, product Product) (*Supply, error) {
-	s := &Supply{product: product}
+	readings := product.UnitFields()
+	s := &Supply{
+		product: product, fields: newFieldSet(readings), secrets: secretNames(readings, product.UnitNames(), settings.Secret),
+		provision: provision{shared: settings.Shared},
+	}
 	var err error
 	if s.label, err = newLabelRule(settings.Label); err != nil {
 		return nil, err
-	}
-	if s.label != nil {
-		s.sources = append(s.sources, s.label)
 	}
 	origins := map[string]string{}
 	var problems []error
@@ -111,11 +117,11 @@ func New(settings Settings, product Product) (*Supply, error) {
 	if err := errors.Join(problems...); err != nil {
 		return nil, err
 	}
-	return s, nil
+	return s, s.checkLabelIsPublic()
 }
 
 func (s *Supply) addTable(path string, settings Settings, origins map[string]string) error {
-	table, err := readTable(path, settings, s.product)
+	table, err := s.readTable(path, settings)
 	if err != nil {
 		return err
 	}
@@ -125,8 +131,7 @@ func (s *Supply) addTable(path string, settings Settings, origins map[string]str
 		}
 		origins[column.name] = path
 	}
-	s.sources, s.tables = append(s.sources, table), append(s.tables, table)
-	s.isDistinct = true
+	s.tables, s.isDistinct = append(s.tables, table), true
 	return nil
 }
 
@@ -138,6 +143,10 @@ func (s *Supply) addPattern(name string, settings Settings, file string) error {
 	case file != "" && name == labelName && s.label != nil:
 		return twoSources(name, file, "the scanner")
 	case file != "":
+		return nil
+	case !isSet && settings.Provisioned && builtIn()[name] == "":
+		s.provision.names = append(s.provision.names, name)
+		s.isDistinct = s.isDistinct || !slices.Contains(settings.Shared, name)
 		return nil
 	case !isSet:
 		if pattern.Text = builtIn()[name]; pattern.Text == "" {
@@ -157,11 +166,8 @@ func (s *Supply) addPattern(name string, settings Settings, file string) error {
 		return problem.BadInput("missing-unit-value", "${unit.%s} comes from a scanned label, and there is no rule for labels", name).
 			WithHint("say what a label looks like, such as --label 'SN[0-9]{6}'")
 	}
-	s.sources, s.isDistinct = append(s.sources, parsed), s.isDistinct || parsed.isDistinct()
-	if longest, isKnown := parsed.longest(); isKnown {
-		return problem.Within("the pattern "+pattern.Text+" reaches "+longest, fits(s.product, map[string]string{name: longest}))
-	}
-	return nil
+	s.patterns, s.isDistinct = append(s.patterns, parsed), s.isDistinct || parsed.isDistinct()
+	return parsed.checkFit(s.product, s.fields)
 }
 
 func twoSources(name, one, other string) error {
@@ -177,8 +183,9 @@ func (s *Supply) checkNames(settings Settings) error {
 	}
 	problems := refusal.Unused(slices.Concat(slices.Sorted(maps.Keys(settings.Patterns)), settings.Shared), s.product.UnitNames())
 	for _, name := range settings.Secret {
-		if !slices.ContainsFunc(s.tables, func(t *table) bool { return slices.Contains(t.headings, heading(name)) }) {
-			problems = append(problems, problem.BadInput("unknown-secret", "%q is marked secret, and no CSV file has such a column", name).
+		if !slices.Contains(headings(s.provision.names), heading(name)) &&
+			!slices.ContainsFunc(s.tables, func(t *table) bool { return slices.Contains(t.headings, heading(name)) }) {
+			problems = append(problems, problem.BadInput("unknown-secret", "%q is marked secret, and is neither a CSV file's column nor left to --provision", name).
 				WithHint("check its spelling against the file's header"))
 		}
 	}
@@ -196,28 +203,57 @@ func fits(product Product, values map[string]string) error {
 	return errors.Join(problems...)
 }
 
-// SkipUsed passes over the CSV rows that are gone already, so that the first
-// unit does not keep other stations waiting while it looks for a free one.
-func (s *Supply) SkipUsed(ctx context.Context, records *ledger.Ledger) error {
-	for _, table := range s.tables {
-		if err := table.skipUsed(ctx, records); err != nil {
-			return err
+// Prepare does, before the first unit, the work with the ledger that would
+// otherwise keep other stations waiting. It returns warnings for the user.
+func (s *Supply) Prepare(ctx context.Context, records *ledger.Ledger) (warnings []string, err error) {
+	if s.secrets, err = records.KeepSecret(ctx, s.secrets); err != nil {
+		return nil, err
+	}
+	if err := s.checkLabelIsPublic(); err != nil {
+		return nil, err
+	}
+	for _, f := range s.fields {
+		if err := records.ClaimEarlier(ctx, f.encoding, f.claimsOfRecord); err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	for _, t := range s.tables {
+		if err := t.checkTracked(s.isSecret, t.rows...); err != nil {
+			return nil, err
+		}
+		if err := t.skipUsed(ctx, records); err != nil {
+			return nil, err
+		}
+	}
+	for _, p := range s.patterns {
+		more, err := p.noticeRetyping(ctx, records)
+		if err != nil {
+			return nil, err
+		}
+		if !s.isSecret(p.name) {
+			warnings = append(warnings, more...)
+		}
+	}
+	return warnings, nil
+}
+
+// SkipUsed is Prepare without its warnings.
+func (s *Supply) SkipUsed(ctx context.Context, records *ledger.Ledger) error {
+	_, err := s.Prepare(ctx, records)
+	return err
 }
 
 // Draw takes a unit's values from the pool. It fails if one does not fit its field.
 func (s *Supply) Draw(pool *ledger.Pool, unit Unit) (Values, error) {
-	values := Values{ByName: map[string]string{}, Left: Unlimited}
-	for _, source := range s.sources {
-		if err := source.draw(pool, unit, &values); err != nil {
+	d := &drawing{Values: Values{ByName: map[string]string{}, Left: Unlimited}, supply: s, pool: pool, unit: unit}
+	for _, source := range s.sources() {
+		if err := source.draw(d); err != nil {
 			return Values{}, err
 		}
 	}
-	switch err := s.product.CheckUnit(values.ByName); {
+	switch err := fits(s.product, d.ByName); {
 	case err == nil:
-		return values, nil
+		return d.Values, nil
 	case s.label != nil:
 		return Values{}, problem.From(err) // the next label may fit
 	default:

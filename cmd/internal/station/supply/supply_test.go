@@ -13,12 +13,15 @@ import (
 
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/trace"
 )
 
 // fields is a product with string fields of the given lengths.
 type fields map[string]int
 
 func (f fields) UnitNames() []string { return slices.Sorted(maps.Keys(f)) }
+
+func (fields) UnitFields() []trace.Reading { return nil }
 
 func (f fields) CheckUnit(values map[string]string) error {
 	for name, room := range f {
@@ -56,12 +59,14 @@ func newLine(t *testing.T) *line {
 	return l
 }
 
-func (l *line) start(settings Settings, product fields) {
+func (l *line) start(settings Settings, product Product) (warnings []string) {
 	l.Helper()
 	var err error
 	l.supply, err = New(settings, product)
 	check(l, err)
-	check(l, l.supply.SkipUsed(l.Context(), l.records))
+	warnings, err = l.supply.Prepare(l.Context(), l.records)
+	check(l, err)
+	return warnings
 }
 
 // want draws for a unit, and compares its values in the order of their names, or the problem's code.

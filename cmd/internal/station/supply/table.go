@@ -2,12 +2,16 @@ package supply
 
 import (
 	"context"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
+
+const fileSource = "the file "
 
 // table gives each unit one row of a CSV file. A row is known by its values,
 // not its place, so the file may be sorted or extended between runs.
@@ -15,23 +19,26 @@ type table struct {
 	*sheet
 	path    string
 	columns []column
+	// rowOfClaim finds a row by the bytes of one of its values.
+	rowOfClaim map[ledger.Claim]int
 
 	mu sync.Mutex
-	// free lists the rows not yet seen taken.
-	free []int
+	// free lists the rows not yet seen taken, for real units (false) and for
+	// simulated ones (true), which only borrow theirs.
+	free map[bool][]int
 }
 
 // column is a column that the package uses. The others are never looked at.
 type column struct {
-	name           string
-	index          int
-	secret, shared bool
-	// rowOf finds a row by fingerprint. It is nil if the ledger does not track the column.
+	name   string
+	index  int
+	shared bool
+	// rowOf finds a row by fingerprint. It is nil for a shared column.
 	rowOf map[string]int
 }
 
-func readTable(path string, settings Settings, product Product) (*table, error) {
-	sheet, err := readSheet(path, product.UnitNames())
+func (s *Supply) readTable(path string, settings Settings) (*table, error) {
+	sheet, err := readSheet(path, s.product.UnitNames())
 	if err != nil {
 		return nil, err
 	}
@@ -39,7 +46,7 @@ func readTable(path string, settings Settings, product Product) (*table, error) 
 		return nil, problem.BadInput("bad-csv", "%s has a header and no rows", path).WithHint("check that the right sheet was saved")
 	}
 	t := &table{sheet: sheet, path: path}
-	for _, name := range product.UnitNames() {
+	for _, name := range s.product.UnitNames() {
 		index := slices.Index(t.headings, heading(name))
 		if index < 0 {
 			continue
@@ -47,30 +54,56 @@ func readTable(path string, settings Settings, product Product) (*table, error) 
 		if slices.Contains(t.headings[index+1:], heading(name)) {
 			return nil, problem.BadInput("bad-csv", "%s has two columns named %s", path, name).WithHint("rename one of them")
 		}
-		isSecret := slices.ContainsFunc(settings.Secret, func(secret string) bool { return heading(secret) == heading(name) })
-		t.columns = append(t.columns, column{name: name, index: index, secret: isSecret, shared: slices.Contains(settings.Shared, name)})
+		t.columns = append(t.columns, column{name: name, index: index, shared: slices.Contains(settings.Shared, name)})
 	}
-	// A slipped row may hold a secret in any cell, so with secrets none is quoted.
-	if err := t.check(product, len(settings.Secret) == 0); err != nil {
-		return nil, err
+	if err := t.check(s, false); err != nil {
+		// A slipped row may hold a secret in any cell, so with secrets none is quoted.
+		if len(settings.Secret)+len(s.secrets) > 0 || settings.MayKnowSecrets != nil && settings.MayKnowSecrets() {
+			return nil, err
+		}
+		return nil, t.check(s, true)
 	}
-	if !slices.ContainsFunc(t.columns, func(c column) bool { return c.rowOf != nil }) {
-		return nil, problem.BadInput("bad-csv", "the rows of %s cannot be told apart: each column in use is shared, or a secret of under %d characters", path, shortestTrackedSecret).
-			WithHint("add a column with a value of its own for each unit, such as the serial number, and use it in the package")
+	all := make([]int, len(t.rows))
+	for i := range all {
+		all[i] = i
 	}
-	for i := range t.rows {
-		t.free = append(t.free, i)
-	}
-	return t, nil
+	t.free = map[bool][]int{false: all, true: slices.Clone(all)}
+	return t, t.checkTracked(s.isSecret, t.rows...)
 }
 
-func (t *table) skipUsed(ctx context.Context, records *ledger.Ledger) error {
-	used := make([]bool, len(t.rows))
+func (t *table) valuesOf(row row) map[string]string {
+	values := make(map[string]string, len(t.columns))
 	for _, c := range t.columns {
-		err := records.EachTaken(ctx, c.name, func(fingerprint string) {
-			if i, ok := c.rowOf[fingerprint]; ok {
-				used[i] = true
-			}
+		values[c.name] = row.cells[c.index]
+	}
+	return values
+}
+
+// skipUsed keeps the first unit from making other stations wait while it looks for a free row.
+func (t *table) skipUsed(ctx context.Context, records *ledger.Ledger) error {
+	used := map[bool][]bool{false: make([]bool, len(t.rows)), true: make([]bool, len(t.rows))}
+	note := func(i int, isHere, isLent bool) {
+		if isHere {
+			used[true][i], used[false][i] = true, used[false][i] || !isLent
+		}
+	}
+	for _, c := range t.columns {
+		err := records.EachTaken(ctx, c.name, func(fingerprint string, isLent bool) {
+			i, isHere := c.rowOf[fingerprint]
+			note(i, isHere, isLent)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	spaces := map[string]bool{}
+	for claim := range t.rowOfClaim {
+		spaces[claim.Space] = true
+	}
+	for space := range spaces {
+		err := records.EachClaimed(ctx, space, func(fingerprint string, isLent bool) {
+			i, isHere := t.rowOfClaim[ledger.Claim{Space: space, Fingerprint: fingerprint}]
+			note(i, isHere, isLent)
 		})
 		if err != nil {
 			return err
@@ -78,73 +111,87 @@ func (t *table) skipUsed(ctx context.Context, records *ledger.Ledger) error {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.free = slices.DeleteFunc(t.free, func(i int) bool { return used[i] })
+	for isSimulated, free := range t.free {
+		t.free[isSimulated] = slices.DeleteFunc(free, func(i int) bool { return used[isSimulated][i] })
+	}
 	return nil
 }
 
-func (t *table) draw(pool *ledger.Pool, _ Unit, into *Values) error {
+func (t *table) draw(d *drawing) error {
 	for _, c := range t.columns {
-		if held, ok := pool.Held(c.name); ok && c.rowOf != nil {
+		if held, ok := d.pool.Held(c.name); ok && !c.shared && held.Fingerprint != "" {
 			i, isHere := c.rowOf[held.Fingerprint]
-			taken, err := t.isTaken(pool, t.rows[i])
+			owner, err := t.owner(d, t.rows[i])
 			if err != nil {
 				return err
 			}
-			return t.give(pool, t.rows[i], isHere && !taken, into)
+			return t.give(d, t.rows[i], isHere && owner != ledger.AnotherUnit)
 		}
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	// A row leaves the list only once it is seen taken: this transaction may yet fail.
-	for ; len(t.free) > 0; t.free = t.free[1:] {
-		row := t.rows[t.free[0]]
-		if taken, err := t.isTaken(pool, row); err != nil {
+	for kind := d.pool.IsSimulated(); len(t.free[kind]) > 0; t.free[kind] = t.free[kind][1:] {
+		row := t.rows[t.free[kind][0]]
+		if owner, err := t.owner(d, row); err != nil {
 			return err
-		} else if taken {
+		} else if owner != ledger.Nobody {
 			continue
 		}
-		into.limit(int64(len(t.free) - 1))
-		return t.give(pool, row, true, into)
+		if err := t.checkTracked(d.isSecret, row); err != nil { // another station may have made a name secret
+			return err
+		}
+		d.limit(int64(len(t.free[kind]) - 1))
+		return t.give(d, row, true)
 	}
 	return problem.Refused(CodeExhausted, "all %d rows of %s are used up", len(t.rows), t.path).WithHint("add rows, and start the station again")
 }
 
-// isTaken reports whether another unit has any of the row's values.
-func (t *table) isTaken(pool *ledger.Pool, row row) (bool, error) {
+// owner finds who has any of the row's values that the unit still needs.
+func (t *table) owner(d *drawing, row row) (owner ledger.Owner, err error) {
 	for _, c := range t.columns {
-		if _, isOwn := pool.Held(c.name); c.rowOf != nil && !isOwn {
-			if taken, err := pool.IsTaken(c.name, c.holding(row).Fingerprint); taken || err != nil {
-				return taken, err
+		if _, isOwn := d.pool.Held(c.name); !c.shared && !isOwn {
+			one, err := d.pool.Owner(t.holding(d, c, row))
+			if owner = max(owner, one); err != nil {
+				return owner, err
 			}
 		}
 	}
-	return false, nil
+	return owner, nil
 }
 
 // give prefers what the ledger says that the unit holds, and takes the rest,
 // which includes every secret, from its row if that is in the file.
-func (t *table) give(pool *ledger.Pool, row row, hasRow bool, into *Values) error {
+func (t *table) give(d *drawing, row row, hasRow bool) error {
 	for _, c := range t.columns {
-		holding := c.holding(row)
-		held, isHeld := pool.Held(c.name)
+		holding := t.holding(d, c, row)
+		held, isHeld := d.pool.Held(c.name)
 		switch {
 		case isHeld && !held.Secret:
 			holding.Value = held.Value
 		case !hasRow, isHeld && held.Fingerprint != "" && held.Fingerprint != ledger.Fingerprint(holding.Value):
 			return earlierValueLost(c.name)
 		}
-		holding.Secret = holding.Secret || held.Secret
-		if err := into.give(pool, holding); err != nil {
+		if isHeld && !c.shared {
+			d.warnIfForeign(held, !hasRow && (held.Series != "" || held.Source != "" && !strings.HasPrefix(held.Source, fileSource)))
+		}
+		if err := d.give(holding); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (c column) holding(row row) ledger.Holding {
-	holding := ledger.Holding{Name: c.name, Value: row.cells[c.index], Secret: c.secret}
-	if c.rowOf != nil {
-		holding.Fingerprint = ledger.Fingerprint(holding.Value)
+func (t *table) holding(d *drawing, c column, row row) ledger.Holding {
+	holding := ledger.Holding{Name: c.name, Value: row.cells[c.index]}
+	if !c.shared {
+		holding = d.unique(c.name, holding.Value, t.valuesOf(row))
 	}
+	holding.Source, holding.IsScarce = fileSource+filepath.Base(t.path), true
 	return holding
+}
+
+func earlierValueLost(name string) error {
+	return problem.Refused("earlier-value-lost", "this chip was given its %s from a source that the station does not have", name).
+		WithHint("start the station with the file that this unit was first flashed from, or let it have a new row with 'fwpkg units --release VALUE'")
 }

@@ -3,10 +3,12 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"strings"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/outfile"
 	"github.com/fwpkg/fwpkg/cmd/internal/sbom"
+	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/atomicfile"
 	"github.com/fwpkg/fwpkg/internal/printable"
 )
@@ -17,10 +19,15 @@ func sbomCommand() *cli.Command {
 		Summary:   "write a CycloneDX bill of materials",
 		Arguments: "[PACKAGE]", MaxArguments: 1,
 		Description: `It lists the package and all it depends on, with versions, licences, hashes and
-source baselines, as CycloneDX 1.6 JSON. The same package gives the same bytes.`,
-		Examples: []string{"fwpkg sbom thermostat.fwpkg -o thermostat.cdx.json"},
+source baselines, as CycloneDX 1.6 JSON. The same package gives the same bytes.
+
+The NTIA's minimum elements include a supplier and a timestamp. A package's
+supplier is its first author, unless --supplier names another.`,
+		Examples: []string{"fwpkg sbom thermostat.fwpkg -o thermostat.cdx.json", "fwpkg sbom thermostat.fwpkg --supplier 'Example Ltd' --timestamp"},
 		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write to `FILE`, not to standard output"},
+			&cli.StringSliceFlag{Name: "supplier", Usage: "name who supplies every package, or one, as `[ID=]NAME`"},
+			&cli.BoolFlag{Name: "timestamp", Usage: "record the present time, or that of SOURCE_DATE_EPOCH"},
 		}, packageFlags()...),
 		Run: runSBOM,
 	}
@@ -41,7 +48,11 @@ func runSBOM(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	encoded, err := sbom.Encode(loaded.Product)
+	options, err := sbomOptions(call, loaded.Product)
+	if err != nil {
+		return nil, err
+	}
+	encoded, err := sbom.Encode(loaded.Product, options)
 	if err != nil {
 		return nil, err
 	}
@@ -53,6 +64,22 @@ func runSBOM(ctx context.Context, call *cli.Call) (cli.Result, error) {
 		return nil, err
 	}
 	return sbomResult{path, len(loaded.Product.Packages())}, nil
+}
+
+func sbomOptions(call *cli.Call, product *deploy.Product) (options sbom.Options, err error) {
+	if options.Suppliers, err = sbom.ParseSuppliers(call.StringSlice("supplier"), product); err != nil {
+		return options, err
+	}
+	if call.Bool("timestamp") {
+		if options.Timestamp, err = sbom.Now(); err != nil {
+			return options, err
+		}
+	}
+	unknown, err := options.Suppliers.Unknown(product)
+	if len(unknown) > 0 {
+		call.Warn("the bill names no supplier for " + strings.Join(unknown, ", ") + "; give --supplier NAME, or authors in the source")
+	}
+	return options, err
 }
 
 // sbomDocument is JSON already, and is printed as it is with or without --json.

@@ -3,9 +3,11 @@ package sbom
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"net/url"
 	"slices"
+	"time"
 
 	cdx "github.com/CycloneDX/cyclonedx-go"
 	"github.com/google/uuid"
@@ -13,9 +15,15 @@ import (
 	"github.com/fwpkg/fwpkg/deploy"
 )
 
-// Encode gives CycloneDX 1.6 JSON. It has no timestamp and its serial number
-// follows from the root's digest, so one product always gives the same bytes.
-func Encode(product *deploy.Product) ([]byte, error) {
+// Options are what a bill says beyond what its packages do.
+type Options struct {
+	Suppliers Suppliers
+	// Timestamp is left out if it is zero.
+	Timestamp time.Time
+}
+
+// Encode gives CycloneDX 1.6 JSON. The same product and options give the same bytes.
+func Encode(product *deploy.Product, options Options) ([]byte, error) {
 	var components []cdx.Component
 	var dependencies []cdx.Dependency
 	for _, pkg := range product.Packages() {
@@ -24,7 +32,7 @@ func Encode(product *deploy.Product) ([]byte, error) {
 			return nil, err
 		}
 		targets, needs := placesOf(product, pkg)
-		components = append(components, describe(manifest, targets))
+		components = append(components, describe(manifest, targets, options.Suppliers.of(manifest)))
 		dependencies = append(dependencies, cdx.Dependency{Ref: pkg.Ref().Path(), Dependencies: &needs})
 	}
 	digest, err := product.Root.Digest()
@@ -32,15 +40,33 @@ func Encode(product *deploy.Product) ([]byte, error) {
 		return nil, err
 	}
 	bom := cdx.NewBOM()
-	bom.SerialNumber = uuid.NewSHA1(uuid.NameSpaceURL, []byte("fwpkg:"+digest)).URN()
+	bom.SerialNumber = serialNumber(digest, options)
 	bom.Metadata = &cdx.Metadata{
 		Component: &components[0],
 		Tools:     &cdx.ToolsChoice{Components: &[]cdx.Component{{Type: cdx.ComponentTypeApplication, Name: "fwpkg"}}},
+	}
+	if supplier := components[0].Supplier; supplier != nil {
+		bom.Metadata.Supplier, bom.Metadata.Authors = supplier, &[]cdx.OrganizationalContact{{Name: supplier.Name}}
+	}
+	if !options.Timestamp.IsZero() {
+		bom.Metadata.Timestamp = options.Timestamp.UTC().Format(time.RFC3339)
 	}
 	bom.Components, bom.Dependencies = unlessEmpty(components[1:]), &dependencies
 	var encoded bytes.Buffer
 	err = cdx.NewBOMEncoder(&encoded, cdx.BOMFileFormatJSON).SetPretty(true).SetEscapeHTML(false).EncodeVersion(bom, cdx.SpecVersion1_6)
 	return encoded.Bytes(), err
+}
+
+// serialNumber differs between bills of one product that say different things.
+func serialNumber(digest deploy.Digest, options Options) string {
+	name := []byte("fwpkg:" + digest)
+	for _, id := range slices.Sorted(maps.Keys(options.Suppliers)) {
+		name = fmt.Appendf(name, " %s=%q", id, options.Suppliers[id])
+	}
+	if !options.Timestamp.IsZero() {
+		name = fmt.Appendf(name, " %d", options.Timestamp.Unix())
+	}
+	return uuid.NewSHA1(uuid.NameSpaceURL, name).URN()
 }
 
 // placesOf gives the chips that a package is on, and what it needs on any of them.
@@ -59,7 +85,7 @@ func placesOf(product *deploy.Product, pkg *deploy.Package) (targets, needs []st
 	return slices.Sorted(maps.Keys(onTarget)), append([]string{}, slices.Sorted(maps.Keys(needed))...)
 }
 
-func describe(manifest *deploy.Manifest, targets []string) cdx.Component {
+func describe(manifest *deploy.Manifest, targets []string, supplier *cdx.OrganizationalEntity) cdx.Component {
 	properties := []cdx.Property{{Name: "fwpkg:name", Value: manifest.Name}, {Name: "fwpkg:variant", Value: manifest.Variant}}
 	for _, target := range targets {
 		properties = append(properties, cdx.Property{Name: "fwpkg:target", Value: target})
@@ -71,6 +97,7 @@ func describe(manifest *deploy.Manifest, targets []string) cdx.Component {
 	for _, file := range manifest.Files {
 		files = append(files, cdx.Component{
 			BOMRef: manifest.Path() + "/" + file.Name, Type: cdx.ComponentTypeFile, Name: file.Name, Hashes: hashes(file.SHA256),
+			Version: manifest.Version, Supplier: supplier,
 		})
 	}
 	var authors []cdx.OrganizationalContact
@@ -82,6 +109,7 @@ func describe(manifest *deploy.Manifest, targets []string) cdx.Component {
 		Type:               cdx.ComponentTypeFirmware,
 		Name:               manifest.ID,
 		Version:            manifest.Version,
+		Supplier:           supplier,
 		Description:        manifest.Description,
 		PackageURL:         "pkg:generic/" + manifest.ID + "@" + url.QueryEscape(manifest.Version) + "?variant=" + manifest.Variant,
 		Authors:            unlessEmpty(authors),

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	cdx "github.com/CycloneDX/cyclonedx-go"
 	"github.com/santhosh-tekuri/jsonschema/v6"
@@ -48,7 +49,7 @@ func decodeValid(t *testing.T, product *deploy.Product) cdx.BOM {
 	compiler.UseLoader(shippedSchemas(bytes.TrimSpace(module)))
 	compiler.AssertFormat()
 	schema := must(compiler.Compile("http://cyclonedx.org/schema/bom-1.6.schema.json"))
-	encoded := must(sbom.Encode(product))
+	encoded := must(sbom.Encode(product, sbom.Options{Suppliers: sbom.Suppliers{"": "Example, Inc."}, Timestamp: time.Unix(0, 0)}))
 	if err := schema.Validate(must(jsonschema.UnmarshalJSON(bytes.NewReader(encoded)))); err != nil {
 		t.Errorf("%v\n%s", err, encoded)
 	}

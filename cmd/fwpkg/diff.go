@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/cli"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/cmd/internal/report"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -39,7 +40,7 @@ func runDiff(ctx context.Context, call *cli.Call) (cli.Result, error) {
 		return nil, err
 	}
 	subject := func(i int) report.Subject {
-		return report.Subject{Argument: call.Args().Get(i), File: operands[i].File, Product: operands[i].Product}
+		return report.Subject{Argument: operand.WithoutSecrets(call.Args().Get(i)), File: operands[i].File, Product: operands[i].Product}
 	}
 	diff, err := report.Compare(subject(0), subject(1), report.Place{Target: call.String("target"), Memory: memory})
 	switch {

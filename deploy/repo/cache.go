@@ -151,7 +151,7 @@ func (c cache) download(ctx context.Context, from Repository, ref deploy.Ref, di
 			if err != nil {
 				return err
 			}
-			err = writeTo(sink, file.Name, func(w io.Writer) error { return file.Copy(w, body) })
+			err = writeTo(sink, file.Name, func(w io.Writer) error { return copyChecked(w, body, file) })
 			_ = body.Close()
 			if err != nil {
 				return problem.Within(place, err)

@@ -59,13 +59,18 @@ func NewChain(options ChainOptions) (*Chain, error) {
 	return c, nil
 }
 
-func (c *Chain) withholdAmbiguousToken() {
-	var takers []*webFolder
+// tokenTakers are the repositories that FWPKG_TOKEN could be meant for.
+func (c *Chain) tokenTakers() (takers []*webFolder) {
 	for _, repository := range c.repositories {
 		if web, ok := repository.(*webFolder); ok && web.sharesToken {
 			takers = append(takers, web)
 		}
 	}
+	return takers
+}
+
+func (c *Chain) withholdAmbiguousToken() {
+	takers := c.tokenTakers()
 	if !slices.ContainsFunc(takers, func(w *webFolder) bool { return w.address.Host != takers[0].address.Host }) {
 		return
 	}

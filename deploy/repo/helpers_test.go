@@ -23,7 +23,7 @@ import (
 func TestMain(m *testing.M) {
 	home := must(os.MkdirTemp("", "fwpkg-repo-test"))
 	defer os.RemoveAll(home)
-	for _, setting := range append(testenv.Isolated(home), tokenVariable+"=") {
+	for _, setting := range append(testenv.Isolated(home), tokenVariable+"=", authorityVariable+"=") {
 		name, value, _ := strings.Cut(setting, "=")
 		check(os.Setenv(name, value))
 	}

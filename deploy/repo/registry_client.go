@@ -14,7 +14,6 @@ import (
 	"oras.land/oras-go/v2/registry/remote/auth"
 	"oras.land/oras-go/v2/registry/remote/credentials"
 	"oras.land/oras-go/v2/registry/remote/errcode"
-	"oras.land/oras-go/v2/registry/remote/retry"
 
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -33,8 +32,10 @@ func newRegistry(address *url.URL) (Repository, error) {
 	}
 	isLoopback := address.Hostname() == "localhost" || net.ParseIP(address.Hostname()).IsLoopback()
 	repository.PlainHTTP = address.Scheme == "oci+http" || address.Scheme == "oci" && isLoopback
-	client := newHTTPClient(defaultPatience)
-	client.Transport = &retry.Transport{Base: client.Transport, Policy: func() retry.Policy { return busyPolicy() }}
+	client, err := newHTTPClient()
+	if err != nil {
+		return nil, err
+	}
 	repository.Client = &auth.Client{
 		Client:     client,
 		Header:     http.Header{"User-Agent": {"fwpkg"}},
@@ -42,19 +43,6 @@ func newRegistry(address *url.URL) (Repository, error) {
 		Credential: dockerCredential,
 	}
 	return &registry{location: location, remote: repository}, nil
-}
-
-// busyPolicy repeats a request that a registry turned away for being busy. One
-// that timed out is not repeated, so that being offline is found out once.
-func busyPolicy() retry.Policy {
-	policy := *retry.DefaultPolicy.(*retry.GenericPolicy)
-	policy.Retryable = func(response *http.Response, err error) (bool, error) {
-		if err != nil {
-			return false, err
-		}
-		return retry.DefaultPredicate(response, nil)
-	}
-	return &policy
 }
 
 // dockerCredential is called only once a registry asks, so a public one needs no Docker configuration.

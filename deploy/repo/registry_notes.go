@@ -9,6 +9,8 @@ import (
 
 	ocispec "github.com/opencontainers/image-spec/specs-go/v1"
 	"oras.land/oras-go/v2/errdef"
+
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 const (
@@ -93,32 +95,36 @@ func (r *registry) noteAt(ctx context.Context, tag string) (*note, error) {
 
 // writeNote always tries the first tag, which is the one that every fwpkg reads.
 func (r *registry) writeNote(ctx context.Context, tag string, text []byte) error {
-	revision := note{text: text, replaces: text}
-	pushErr := r.pushNote(ctx, tag, note{text: text})
-	if pushErr != nil {
-		if !r.isLocked(ctx, tag, pushErr) {
-			return pushErr
-		}
-		first, err := r.noteAt(ctx, tag)
-		if first == nil {
-			return errors.Join(pushErr, err)
-		}
-		revision.replaces = first.text
+	first, err := r.offerNote(ctx, tag, note{text: text})
+	if err != nil {
+		return err
 	}
 	tags, err := r.tags(ctx)
 	last := lastRevision(tag, tags)
-	if err != nil || pushErr == nil && last == 0 {
+	if err != nil || last == 0 && bytes.Equal(first.text, text) {
 		return err
 	}
-	if err := r.pushNote(ctx, revisedTag, note{}); err != nil && !r.isLocked(ctx, revisedTag, err) {
+	if _, err := r.offerNote(ctx, revisedTag, note{}); err != nil {
 		return err
 	}
-	for next := last + 1; ; next++ {
-		err := r.pushNote(ctx, revisionTag(tag, next), revision)
-		if next > last+maxRivalRevisions || !r.isLocked(ctx, revisionTag(tag, next), err) {
+	for next := last + 1; next <= last+maxRivalRevisions; next++ {
+		held, err := r.offerNote(ctx, revisionTag(tag, next), note{text: text, replaces: first.text})
+		if err != nil || bytes.Equal(held.text, text) && bytes.Equal(held.replaces, first.text) {
 			return err
 		}
 	}
+	return problem.Failed("registry-error", "%s:%s keeps being changed by others", r.location, tag).WithHint("try again once they have finished")
+}
+
+// offerNote returns what the tag holds afterwards: n, or a note that cannot be overwritten.
+func (r *registry) offerNote(ctx context.Context, tag string, n note) (*note, error) {
+	err := r.pushNote(ctx, tag, n)
+	if mayBeLocked(err) {
+		if held, _ := r.noteAt(ctx, tag); held != nil {
+			return held, nil
+		}
+	}
+	return &n, err
 }
 
 func (r *registry) pushNote(ctx context.Context, tag string, n note) error {

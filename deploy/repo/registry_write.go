@@ -104,8 +104,10 @@ func (r *registry) create(ctx context.Context, pkg *deploy.Package, manifest *de
 	}
 	image := ocispec.Manifest{ArtifactType: packageType, Layers: layers, Annotations: map[string]string{entryKey: string(description)}}
 	err = r.pushManifest(ctx, packageTag(manifest.Ref), image)
-	if r.isLocked(ctx, packageTag(manifest.Ref), err) { // by another publisher, or by an attempt whose answer was lost
-		_, err = r.holds(ctx, manifest)
+	if mayBeLocked(err) { // by another publisher, or by an attempt whose answer was lost
+		if present, refusal := r.holds(ctx, manifest); present || refusal != nil {
+			return refusal
+		}
 	}
 	return err
 }
@@ -119,7 +121,7 @@ func (r *registry) create(ctx context.Context, pkg *deploy.Package, manifest *de
 // delete a tag by deleting its manifest, with every tag that it has.
 func (r *registry) claim(ctx context.Context, manifest *deploy.Manifest) (done bool, err error) {
 	own := claimTag(manifest)
-	if err := r.pushNote(ctx, own, note{}); err != nil && !r.isLocked(ctx, own, err) {
+	if _, err := r.offerNote(ctx, own, note{}); err != nil {
 		return false, err
 	}
 	tags, err := r.tags(ctx)
@@ -173,16 +175,12 @@ func (r *registry) writeStatus(ctx context.Context, digest deploy.Digest, status
 	return r.writeNote(ctx, statusTag(digest), []byte(status))
 }
 
-// isLocked reports that a push failed as it does for a tag that cannot be
+// mayBeLocked reports that a push failed as it does for a tag that cannot be
 // overwritten. Registries agree on no code for that: ECR says 400, Artifactory
-// 403 and Harbor 412. What they share is that the tag exists.
-func (r *registry) isLocked(ctx context.Context, tag string, pushErr error) bool {
-	if isBlobUnknown(pushErr) || !answered(pushErr, http.StatusBadRequest, http.StatusForbidden,
-		http.StatusMethodNotAllowed, http.StatusConflict, http.StatusPreconditionFailed) {
-		return false
-	}
-	_, err := r.manifestAt(ctx, tag)
-	return err == nil
+// 403 and Harbor 412. Only finding that the tag exists settles it.
+func mayBeLocked(pushErr error) bool {
+	return !isBlobUnknown(pushErr) && answered(pushErr, http.StatusBadRequest, http.StatusForbidden,
+		http.StatusMethodNotAllowed, http.StatusConflict, http.StatusPreconditionFailed)
 }
 
 // emptyJSON stands where the format demands a blob and an artifact has none.

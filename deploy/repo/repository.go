@@ -53,7 +53,8 @@ type Entry struct {
 
 // Open returns the repository at a location without contacting it. A location is
 // a folder's path, an http or https URL, or oci://host/path. A web server gets
-// the bearer token of FWPKG_TOKEN_<HOST>, or else that of FWPKG_TOKEN.
+// the bearer token of FWPKG_TOKEN_<HOST>, or else that of FWPKG_TOKEN. FWPKG_CA_FILE
+// may name a file of certificate authorities to trust beside the system's.
 func Open(location string) (Repository, error) {
 	scheme, _, isURL := strings.Cut(location, "://")
 	if location == "" {
@@ -72,7 +73,7 @@ func Open(location string) (Repository, error) {
 	}
 	switch address.Scheme {
 	case "http", "https":
-		return newWebFolder(address), nil
+		return newWebFolder(address)
 	case "oci", "oci+http", "oci+https":
 		return newRegistry(address)
 	}

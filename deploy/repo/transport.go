@@ -2,12 +2,16 @@ package repo
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
 	"time"
+
+	"oras.land/oras-go/v2/registry/remote/retry"
 
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -30,14 +34,38 @@ func unreachable(what string, cause error) error {
 	if request, ok := errors.AsType[*url.Error](cause); ok {
 		cause = request.Err // its URL may hold a secret
 	}
-	return problem.Failed(codeUnreachable, "%s: %w", what, cause).
-		WithHint("check the network and the repository's address, then try again")
+	return problem.Failed(codeUnreachable, "%s: %w", what, cause).WithHint("%s", adviceFor(cause))
 }
 
-// newHTTPClient returns a client that gives up on a silent server and keeps
-// credentials from other hosts.
-func newHTTPClient(patience time.Duration) *http.Client {
-	return &http.Client{Transport: stallGuard{http.DefaultTransport, patience}, CheckRedirect: checkRedirect}
+// adviceFor a failed request blames the network only where nothing else is known.
+func adviceFor(cause error) string {
+	if _, busy := errors.AsType[busyError](cause); busy {
+		return "try again after that time"
+	}
+	if errors.Is(cause, http.ErrSchemeMismatch) {
+		return "the server does not use TLS; if that is intended, write http:// or oci+http://"
+	}
+	if _, rejected := errors.AsType[*tls.CertificateVerificationError](cause); !rejected {
+		return "check the network and the repository's address, then try again"
+	}
+	if _, wrongName := errors.AsType[x509.HostnameError](cause); wrongName {
+		return "call the server by a name that its certificate has"
+	}
+	if invalid, ok := errors.AsType[x509.CertificateInvalidError](cause); ok && invalid.Reason == x509.Expired {
+		return "check this computer's clock; if that is right, the server needs a new certificate"
+	}
+	return "if a private authority signed the server's certificate, name a file with the authority's certificate in " + authorityVariable
+}
+
+// newHTTPClient returns a client that waits for a busy server, gives up on a
+// silent one and keeps credentials from other hosts.
+func newHTTPClient() (*http.Client, error) {
+	base, err := baseTransport()
+	if err != nil {
+		return nil, err
+	}
+	patient := &retry.Transport{Base: stallGuard{base, defaultPatience}, Policy: func() retry.Policy { return &busyPolicy{} }}
+	return &http.Client{Transport: patient, CheckRedirect: checkRedirect}, nil
 }
 
 // checkRedirect is stricter than net/http, which would pass credentials on to a

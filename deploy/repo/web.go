@@ -4,12 +4,9 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
-	"net/http"
 	"net/url"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -19,41 +16,22 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-const tokenVariable = "FWPKG_TOKEN"
-
 // webFolder is a Folder as a static web server shows it. It reads the index once.
 type webFolder struct {
-	address *url.URL
-	client  *http.Client
-	token   string
-	// sharesToken reports that token is the general one, not this host's own.
-	sharesToken bool
+	webServer
 
 	mutex sync.Mutex
 	all   []Entry
 	byID  map[string][]Entry
 }
 
-func newWebFolder(address *url.URL) *webFolder {
+func newWebFolder(address *url.URL) (Repository, error) {
 	address.Path = strings.TrimRight(strings.TrimSuffix(address.Path, "/"+indexName), "/")
-	w := &webFolder{address: address, client: newHTTPClient(defaultPatience)}
-	// Secret stores often leave a line break behind a value.
-	if w.token = strings.TrimSpace(os.Getenv(w.ownTokenVariable())); w.token == "" {
-		w.token = strings.TrimSpace(os.Getenv(tokenVariable))
-		w.sharesToken = w.token != ""
+	server, err := newWebServer(address)
+	if err != nil {
+		return nil, err
 	}
-	return w
-}
-
-// ownTokenVariable gives FWPKG_TOKEN_FW__1_EXAMPLE_COM for fw-1.example.com. A
-// dash is spelt apart from a dot, or fw.1-example.com would get the token too.
-func (w *webFolder) ownTokenVariable() string {
-	spelling := strings.NewReplacer(".", "_", "-", "__", ":", "_", "[", "", "]", "")
-	return tokenVariable + "_" + strings.ToUpper(spelling.Replace(w.address.Host))
-}
-
-func (w *webFolder) Location() string {
-	return (&url.URL{Scheme: w.address.Scheme, Host: w.address.Host, Path: w.address.Path}).String()
+	return &webFolder{webServer: server}, nil
 }
 
 func (w *webFolder) List(ctx context.Context) ([]Entry, error) {
@@ -137,50 +115,14 @@ func (w *webFolder) openFile(ctx context.Context, ref deploy.Ref, name string) (
 }
 
 func (w *webFolder) get(ctx context.Context, path string) (io.ReadCloser, error) {
-	name := w.Location() + "/" + path
 	address := *w.address
 	address.Path += "/" + path
 	address.RawPath = strings.ReplaceAll(address.EscapedPath(), "+", "%2B") // S3 reads a bare + as a space
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), http.NoBody)
-	if err != nil {
-		return nil, unreachable(name, err)
-	}
-	request.Header.Set("User-Agent", "fwpkg")
-	if w.token != "" {
-		request.Header.Set("Authorization", "Bearer "+w.token)
-	}
 	isSignature := strings.HasSuffix(path, "/"+deploy.SignatureName)
-	if path == indexName || isSignature {
-		request.Header.Set("Cache-Control", "no-cache") // the two files that change
-	} else {
-		request.Header.Set("Accept-Encoding", "identity") // or a stored .gz might arrive unpacked
-	}
-	response, err := w.client.Do(request)
-	if err != nil {
-		return nil, unreachable("cannot get "+name, err)
-	}
-	if response.StatusCode == http.StatusOK {
-		return &namedDownload{ReadCloser: response.Body, name: name}, nil
-	}
-	_ = response.Body.Close()
-	switch code := response.StatusCode; {
-	case code == http.StatusNotFound, code == http.StatusGone,
-		code == http.StatusForbidden && isSignature: // how an unlistable bucket says "absent"
-		return nil, problem.Failed("file-not-found", "%w", absence("the server has no "+name)).
-			WithHint("upload the repository's whole folder, the index last")
-	case code == http.StatusUnauthorized, code == http.StatusForbidden:
-		return nil, w.denied(name, code)
-	default:
-		return nil, unreachable("cannot get "+name, fmt.Errorf("the server answered %d %s", code, http.StatusText(code)))
-	}
-}
-
-func (w *webFolder) denied(name string, code int) error {
-	refusal := problem.Failed(codeDenied, "the server refused %s: %d %s", name, code, http.StatusText(code))
-	if w.token != "" {
-		return refusal.WithHint("check that the token has not expired and may read this repository")
-	}
-	return refusal.WithHint("put a bearer token in %s, or in %s if this is the only server", w.ownTokenVariable(), tokenVariable)
+	return w.download(ctx, webFile{
+		address: &address, name: w.Location() + "/" + path, changes: path == indexName || isSignature, optional: isSignature,
+		ifMissing: "upload the repository's whole folder, the index last",
+	})
 }
 
 func (w *webFolder) publish(context.Context, *deploy.Package, PublishOptions) (Receipt, error) {

@@ -97,7 +97,7 @@ func TestBrokenDownloadLeavesNothing(t *testing.T) {
 		"never answers": {func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }, failed, "stalled"},
 		"short":         {func(w http.ResponseWriter, _ *http.Request) { must(w.Write(firmware[:10])) }, refused, ""},
 		"missing":       {http.NotFound, failed, "has no"},
-		"server error":  {func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) }, failed, "502"},
+		"server error":  {busy(http.StatusBadGateway, "3600"), failed, "502"},
 		"endless": {func(w http.ResponseWriter, _ *http.Request) {
 			for err := error(nil); err == nil; {
 				_, err = w.Write(firmware)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -31,6 +32,7 @@ type argument struct {
 	kind    kind
 	path    string
 	address *uint64           // of a firmwareFile given as FILE@ADDRESS
+	url     *url.URL          // of a bundleFile on a web server, which has no path
 	wanted  deploy.Dependency // of a packageName
 }
 
@@ -42,6 +44,9 @@ func classify(word string) (argument, error) {
 				WithHint("name a package or a file, or write a source with 'fwpkg init FIRMWARE'")
 		}
 		word = deploy.SourceName
+	}
+	if urlStart.MatchString(word) {
+		return classifyURL(word)
 	}
 	info, err := os.Stat(word)
 	switch {

@@ -26,7 +26,7 @@ func (l *Loader) loadProduct(ctx context.Context, named argument) (loaded *Opera
 	case packageName:
 		err = l.lookUp(ctx, named.wanted, loaded)
 	default:
-		err = l.openBundle(ctx, named.path, loaded)
+		err = l.openBundle(ctx, named, loaded)
 	}
 	return loaded, err
 }
@@ -116,11 +116,16 @@ func (l *Loader) lookUp(ctx context.Context, wanted deploy.Dependency, into *Ope
 
 // openBundle needs no repository. Those that are given are asked whether a
 // package has been deprecated since the bundle was made.
-func (l *Loader) openBundle(ctx context.Context, path string, into *Operand) (err error) {
-	if into.Product, err = repo.OpenBundle(ctx, path); err != nil {
+func (l *Loader) openBundle(ctx context.Context, named argument, into *Operand) (err error) {
+	if into.Chain, err = l.Chain(""); err != nil {
 		return err
 	}
-	if into.Chain, err = l.Chain(""); err != nil {
+	if named.url != nil {
+		into.Product, err = into.Chain.DownloadBundle(ctx, named.url)
+	} else {
+		into.Product, err = repo.OpenBundle(ctx, named.path)
+	}
+	if err != nil {
 		return err
 	}
 	for _, member := range into.Product.Members {

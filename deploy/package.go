@@ -77,6 +77,7 @@ type Sink func(name string) (io.WriteCloser, error)
 // refused. After an error, what sink was given is to be thrown away.
 func (p *Package) Write(ctx context.Context, sink Sink) (*Manifest, error) {
 	var files []File
+	var total int64
 	for _, name := range slices.Sorted(maps.Keys(p.contents)) {
 		to, err := sink(name)
 		if err != nil {
@@ -85,6 +86,9 @@ func (p *Package) Write(ctx context.Context, sink Sink) (*Manifest, error) {
 		file, err := stream(ctx, to, p.contents[name])
 		if err := firstError(err, to.Close()); err != nil {
 			return nil, err
+		}
+		if total += file.Size; total > maxPackageSize {
+			return nil, artifactsTooLarge(name)
 		}
 		file.Name = name
 		files = append(files, file)

@@ -18,6 +18,10 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first Ctrl-C lets a command tidy up; a second one ends it at once.
 	context.AfterFunc(ctx, stop)
+	// A closed terminal may send its signal twice, and under nohup it must stay ignored.
+	if !signal.Ignored(syscall.SIGHUP) {
+		ctx, _ = signal.NotifyContext(ctx, syscall.SIGHUP)
+	}
 	os.Exit(program().Run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 

@@ -48,6 +48,7 @@ func stationFlags() []cli.Flag {
 		&cli.StringFlag{Name: "serial", Usage: "make ${unit.serial} from this `PATTERN`"},
 		&cli.StringSliceFlag{Name: "start", Usage: "count from this number rather than 1: `[NAME=]NUMBER`"},
 		&cli.StringSliceFlag{Name: "end", Usage: "stop after this number: `[NAME=]NUMBER`"},
+		&cli.StringSliceFlag{Name: "step", Usage: "count in steps of this size rather than 1: `[NAME=]NUMBER`"},
 		&cli.StringSliceFlag{Name: "csv", Usage: "give each unit a row of this `FILE`"},
 		&cli.StringSliceFlag{Name: "secret", Usage: "keep this `COLUMN` out of the ledger, the page and all output"},
 		&cli.StringFlag{Name: "label", Usage: "start each unit by scanning a label that matches this `REGEXP`"},
@@ -124,6 +125,7 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 		return nil, err
 	}
 	defer line.Close()
+	call.Warn(line.Warnings...)
 	summary := stationResult{Package: setup.Product.Package, Ledger: setup.Ledger.Name()}
 	if call.Bool("once") {
 		summary.Units, err = line.RunOnce(ctx, labels)

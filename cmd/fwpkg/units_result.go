@@ -15,8 +15,10 @@ import (
 )
 
 type unitsResult struct {
-	Ledger   string           `json:"ledger"`
-	Summary  ledger.Summary   `json:"summary"`
+	Ledger  string         `json:"ledger"`
+	Summary ledger.Summary `json:"summary"`
+	// Releases are those of the units that a search found.
+	Releases []ledger.Release `json:"releases,omitempty"`
 	Attempts []ledger.Attempt `json:"attempts"`
 	isSearch bool
 }
@@ -25,6 +27,10 @@ func (r unitsResult) Render(out *cli.Printer) {
 	if r.isSearch {
 		for _, attempt := range r.Attempts {
 			renderAttempt(out, attempt)
+		}
+		for _, release := range r.Releases {
+			out.Linef("%s  %s released the %s %s of chip %s", release.At.Local().Format(time.DateTime),
+				cmp.Or(release.Operator, "someone"), release.Name, firstLine(release.Value), release.ChipID)
 		}
 		return
 	}
@@ -44,6 +50,9 @@ func outcomeOf(a ledger.Attempt) string {
 	if a.Outcome == ledger.Pass && !a.Verified {
 		text += " (not verified)"
 	}
+	if a.Locked {
+		text += " (locked)"
+	}
 	if a.Simulated {
 		text += " (simulated)"
 	}
@@ -57,11 +66,17 @@ func renderAttempt(out *cli.Printer, a ledger.Attempt) {
 		{"operator", cmp.Or(a.Operator, "not named")},
 		{"package", fmt.Sprintf("%s %s (%s) %s", a.Package.ID, a.Package.Version, a.Package.Variant, a.Package.Digest)},
 	}
+	if a.Order != "" {
+		rows = append(rows, []string{"order", a.Order})
+	}
 	for _, chip := range a.Chips {
 		rows = append(rows, []string{"chip " + chip.Target, chip.Name + " " + chip.ID})
 	}
 	for _, name := range slices.Sorted(maps.Keys(a.Values)) {
-		rows = append(rows, []string{"unit." + name, a.Values[name]})
+		rows = append(rows, []string{"unit." + name, firstLine(a.Values[name])})
+	}
+	if len(a.Measurements) > 0 {
+		rows = append(rows, []string{"measurements", string(a.Measurements)})
 	}
 	if a.DurationMS > 0 {
 		rows = append(rows, []string{"took", tookMS(a.DurationMS) + "  " + phaseList(a.PhasesMS)})
@@ -70,6 +85,14 @@ func renderAttempt(out *cli.Printer, a ledger.Attempt) {
 		rows = append(rows, []string{"cause", a.Message})
 	}
 	out.Table("  ", rows)
+}
+
+// firstLine keeps a certificate from filling the screen.
+func firstLine(value string) string {
+	if line, rest, _ := strings.Cut(value, "\n"); rest != "" {
+		return line + " …"
+	}
+	return value
 }
 
 func renderSummary(out *cli.Printer, s ledger.Summary) {

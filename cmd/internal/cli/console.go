@@ -104,7 +104,7 @@ func (c *Console) printResult(outcome Result, problems []*problem.Error) error {
 	buffered := bufio.NewWriter(c.stdout)
 	switch {
 	case c.json:
-		document, err := jsonDocument(outcome, c.warnings, problems)
+		document, err := jsonDocument(outcome, diagnosticsOf(c.warnings, problems))
 		if err != nil {
 			return err
 		}
@@ -128,8 +128,7 @@ type diagnosticsJSON struct {
 	Errors   []problemJSON `json:"errors,omitempty"`
 }
 
-// jsonDocument joins a result and the diagnostics into one object.
-func jsonDocument(outcome Result, warnings []string, problems []*problem.Error) ([]byte, error) {
+func diagnosticsOf(warnings []string, problems []*problem.Error) diagnosticsJSON {
 	diagnostics := diagnosticsJSON{Warnings: warnings}
 	for _, one := range problems {
 		diagnostics.Errors = append(diagnostics.Errors, problemJSON{one.Code(), one.Error(), one.Hint()})
@@ -140,6 +139,11 @@ func jsonDocument(outcome Result, warnings []string, problems []*problem.Error) 
 	if len(problems) == 1 {
 		diagnostics.Errors = nil
 	}
+	return diagnostics
+}
+
+// jsonDocument joins a result and the diagnostics into one object.
+func jsonDocument(outcome Result, diagnostics diagnosticsJSON) ([]byte, error) {
 	var members [][]byte
 	for _, part := range []any{outcome, diagnostics} {
 		var encoded bytes.Buffer

@@ -119,6 +119,7 @@ func (l *Ledger) raiseMarks(ctx context.Context, checked []mark, a Attempt, give
 			}
 			content, _ := json.Marshal(m) // it always encodes
 			// The ledger has the values, so a mark that cannot be written is no reason to fail a unit.
+			_ = os.MkdirAll(filepath.Dir(path), 0o700)
 			_ = atomicfile.WriteBytes(path, 0o666, content)
 		}
 		return nil

@@ -95,6 +95,9 @@ func (l *Ledger) choose(ctx context.Context, filter Filter, key sortKey) (choice
 		c.outcome = fmt.Sprintf("CASE WHEN outcome = '%s' AND run IN (%s) THEN '%s' ELSE outcome END", Running, dead, Interrupted)
 	}
 	c.condition, c.args = filter.condition(c.outcome)
+	if key == byFinish {
+		c.condition += " AND outcome <> 'running'"
+	}
 	bounds := fmt.Sprintf(`SELECT (SELECT min(%s) FROM fwpkg_attempts), (SELECT max(%[1]s) FROM fwpkg_attempts)`, key)
 	var args []any
 	if filter.Last > 0 {

@@ -33,7 +33,6 @@ func (l *Ledger) Stream(ctx context.Context, filter Filter, cursor string, visit
 		return err
 	}
 	chosen.first = max(chosen.first, after+1)
-	chosen.condition += " AND outcome <> 'running'"
 	return l.each(ctx, chosen, func(a Attempt, place int64) error { return visit(Finished{fmt.Sprintf("%d.%s", place, a.ID), a}) })
 }
 

@@ -22,6 +22,8 @@ type Field struct {
 	Over  []string `json:"over,omitempty"`
 	// Unit names the per-unit values that the field is made from.
 	Unit []string `json:"unit,omitempty"`
+	// Secret says that Value is only a placeholder, and Bytes is left out.
+	Secret bool `json:"secret,omitempty"`
 }
 
 // Fields describes the readings of an image or a chip, by the layout of the
@@ -37,15 +39,27 @@ func Fields(owner string, readings []trace.Reading) []Field {
 		if !reading.Blank || len(reading.Bytes) == 1 && fields[i].Unit == nil {
 			fields[i].Value = &reading.Text
 		}
+		if fields[i].Secret = isSecret(reading, readings); fields[i].Secret && !reading.Blank {
+			fields[i].Value, fields[i].Bytes = new(hidden), ""
+		}
 	}
 	return fields
+}
+
+const hidden = "(secret)"
+
+// isSecret also holds for a field that has a value in common with a secret one.
+func isSecret(reading trace.Reading, all []trace.Reading) bool {
+	return slices.ContainsFunc(reading.UnitNames(), func(name string) bool {
+		return slices.ContainsFunc(all, func(other trace.Reading) bool { return other.Secret && slices.Contains(other.UnitNames(), name) })
+	})
 }
 
 func (f Field) shown() string {
 	switch {
 	case f.Value == nil:
 		return "blank"
-	case f.Format == trace.String:
+	case f.Format == trace.String && !f.Secret:
 		return `"` + brief(*f.Value) + `"`
 	default:
 		return brief(*f.Value)

@@ -74,8 +74,10 @@ type Slot struct {
 // Station is a running line. Its methods may be called concurrently.
 type Station struct {
 	Setup
-	run   *ledger.Run
-	slots []*slot
+	// Warnings are what comparing the settings with the ledger found.
+	Warnings []string
+	run      *ledger.Run
+	slots    []*slot
 
 	mu   sync.Mutex
 	view View
@@ -89,14 +91,15 @@ type Station struct {
 
 // New joins the ledger. Close leaves it.
 func New(ctx context.Context, setup Setup) (*Station, error) {
-	if err := setup.Supply.SkipUsed(ctx, setup.Ledger); err != nil {
+	warnings, err := setup.Supply.Prepare(ctx, setup.Ledger)
+	if err != nil {
 		return nil, err
 	}
 	run, err := setup.Ledger.Join(ctx)
 	if err != nil {
 		return nil, err
 	}
-	s := &Station{Setup: setup, run: run, flashing: map[string]string{}, alerts: map[topic]string{}, stopped: make(chan struct{})}
+	s := &Station{Setup: setup, Warnings: warnings, run: run, flashing: map[string]string{}, alerts: map[topic]string{}, stopped: make(chan struct{})}
 	s.view = View{Station: setup.Name, Operator: setup.Operator, Product: setup.Product, Trigger: setup.Trigger, Left: supply.Unlimited, Recent: []Verdict{}}
 	for i, one := range setup.Slots {
 		s.slots = append(s.slots, &slot{Slot: one, station: s, index: i, requests: make(chan request, 1)})

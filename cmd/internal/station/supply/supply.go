@@ -237,12 +237,6 @@ func (s *Supply) Prepare(ctx context.Context, records *ledger.Ledger) (warnings 
 	return warnings, nil
 }
 
-// SkipUsed is Prepare without its warnings.
-func (s *Supply) SkipUsed(ctx context.Context, records *ledger.Ledger) error {
-	_, err := s.Prepare(ctx, records)
-	return err
-}
-
 // Draw takes a unit's values from the pool. It fails if one does not fit its field.
 func (s *Supply) Draw(pool *ledger.Pool, unit Unit) (Values, error) {
 	d := &drawing{Values: Values{ByName: map[string]string{}, Left: Unlimited}, supply: s, pool: pool, unit: unit}

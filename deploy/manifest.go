@@ -168,7 +168,7 @@ func (r *reader) storedArtifact(v *jsondoc.Value, defaultBoard string) storedArt
 		address:  r.number(v.Get("address")),
 		entry:    r.number(v.Get("entry")),
 	}
-	artifact.Layout = r.layout(v, nil)
+	artifact.Layout = r.layout(v, r.storedPlace)
 	r.reportEntries(v, artifact.Layout.Check())
 	if list := v.Get("segments"); list != nil {
 		var ranges []region.Range

@@ -26,11 +26,12 @@ var (
 		stored: []string{"entry", "segments"},
 	}
 	regionKeys = objectKeys{
-		both:   []string{"start", "end", "symbol", "section", "fill", "preserve", "ignore"},
+		both:   []string{"start", "end", "symbol", "section", "fill", "preserve", "ignore", "trim"},
 		source: []string{"length"},
+		stored: []string{"limit"},
 	}
 	fieldKeys = objectKeys{both: []string{"format", "region", "value", "over", "endian", "overwrite",
-		"width", "poly", "init", "refin", "refout", "xorout"}}
+		"width", "poly", "init", "refin", "refout", "xorout", "word", "negate", "self"}}
 	validationKeys = objectKeys{both: []string{"region", "address", "format", "value", "endian", "on"}}
 	dependencyKeys = objectKeys{both: []string{"id", "version", "variant", "target"}}
 	licenseKeys    = objectKeys{both: []string{"name", "link"}}
@@ -43,7 +44,7 @@ var (
 type reader struct {
 	*jsondoc.Document
 	stored bool
-	// unexpanded are the strings whose variables failed. They have been reported.
+	// unexpanded are the strings whose variables or region names failed. They have been reported.
 	unexpanded map[*jsondoc.Value]bool
 	skipped    int
 }

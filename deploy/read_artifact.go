@@ -55,7 +55,7 @@ type linker func(kind, name string, ignored bool) (region.Range, error)
 // layout reads an artifact's regions, fields and validations. An entry with a
 // problem is left out, and so is any that refers to it, so that checking the
 // rest gives no second message for one mistake.
-func (r *reader) layout(v *jsondoc.Value, link linker) (layout trace.Layout) {
+func (r *reader) layout(v *jsondoc.Value, locate locator) (layout trace.Layout) {
 	r.exclude(v, "validation", "verification")
 	if alias := v.Get("verification"); alias != nil && v.Get("validation") == nil {
 		v.Delete("validation")
@@ -64,7 +64,7 @@ func (r *reader) layout(v *jsondoc.Value, link linker) (layout trace.Layout) {
 	broken := map[string]bool{}
 	for _, member := range r.children(v.Get("regions"), jsondoc.Object) {
 		before := r.faults()
-		if read := r.region(member, link); r.faults() == before {
+		if read := r.region(member, locate); r.faults() == before {
 			layout.Regions = append(layout.Regions, read)
 		} else {
 			broken[member.Key] = true
@@ -99,56 +99,6 @@ func (r *reader) reportEntries(artifact *jsondoc.Value, err error) {
 		}
 		r.Report(at, one)
 	}
-}
-
-func (r *reader) region(v *jsondoc.Value, link linker) region.Region {
-	read := region.Region{Name: v.Key}
-	if !r.object(v, regionKeys) {
-		return read
-	}
-	if fill := v.Get("fill"); fill != nil {
-		read.Fill = new(byte(r.numberUpTo(fill, math.MaxUint8)))
-	}
-	read.Preserve, read.Ignore = r.flag(v.Get("preserve")), r.flag(v.Get("ignore"))
-	r.exclude(v, "end", "length")
-	r.exclude(v, "symbol", "section")
-	if name := cmp.Or(v.Get("symbol"), v.Get("section")); name != nil && !r.stored {
-		r.exclude(v, name.Key, "start", "end")
-		read.Range = r.linkedRange(v, name, link, read.Ignore)
-	} else {
-		read.Range = r.statedRange(v)
-	}
-	read.Linked = cmp.Or(v.Get("symbol"), v.Get("section")) != nil
-	v.Delete("length")
-	setRange(v, read.Range)
-	return read
-}
-
-func (r *reader) statedRange(v *jsondoc.Value) region.Range {
-	if v.Get("start") == nil || v.Get("end") == nil && v.Get("length") == nil {
-		r.Report(v, problem.BadInput("missing-key", "region %q does not say where it is", v.Key).
-			WithHint(`give "start" with "end" or "length", or an ELF "symbol" or "section"`))
-	}
-	switch start, end, length := r.number(v.Get("start")), r.number(v.Get("end")), r.number(v.Get("length")); {
-	case start != nil && length != nil:
-		return r.span(v, *start, *length)
-	case start == nil || end == nil:
-	case *end <= *start:
-		r.Report(v.Get("end"), problem.BadInput("bad-range", "region %q ends at 0x%X, which is not after its start at 0x%X", v.Key, *end, *start).
-			WithHint(`"end" is the first address after the region; for a size use "length"`))
-	default:
-		return region.Range{Start: *start, End: *end}
-	}
-	return region.Range{}
-}
-
-func (r *reader) span(v *jsondoc.Value, start, length uint64) region.Range {
-	span := region.Span(start, length)
-	if length == 0 || span.Len() != length {
-		r.Report(v.Get("length"), problem.BadInput("bad-range", "region %q cannot have a length of %d", v.Key, length).
-			WithHint("a region has at least one byte, and ends within 64 bits"))
-	}
-	return span
 }
 
 func (r *reader) linkedRange(v, name *jsondoc.Value, link linker, ignored bool) region.Range {
@@ -192,6 +142,11 @@ func (r *reader) field(v *jsondoc.Value) trace.Field {
 		Value:     r.value(v.Get("value")),
 		BigEndian: r.bigEndian(v),
 		Overwrite: r.flag(v.Get("overwrite")),
+		Word:      int(r.numberUpTo(v.Get("word"), math.MaxUint8)),
+		Negate:    r.flag(v.Get("negate")),
+	}
+	if self := v.Get("self"); self != nil {
+		field.Self = trace.OwnBytes(r.choice(self, string(trace.SkipOwn), string(trace.OwnAsZero), string(trace.OwnAsFF)))
 	}
 	switch {
 	case field.Format.Computed():

@@ -62,11 +62,12 @@ func TestSchemaHasTheReadersKeysAndFormats(t *testing.T) {
 
 // readStructure is what stamping finds in a source without its files.
 func readStructure(doc *jsondoc.Document) error {
-	s := stamping{reader: reader{Document: doc}, source: &Source{"nowhere/" + SourceName, doc}, pkg: new(Package), variables: new(variables.Expander), names: newNameSet()}
+	s := stamping{reader: reader{Document: doc, unexpanded: map[*jsondoc.Value]bool{}}, source: &Source{"nowhere/" + SourceName, doc}, pkg: new(Package), variables: new(variables.Expander), names: newNameSet()}
 	s.metainfo()
 	drafts, _ := s.draftArtifacts()
 	for _, d := range drafts {
-		s.layout(d.node, func(string, string, bool) (region.Range, error) { return region.Span(0, 64), nil })
+		link := func(string, string, bool) (region.Range, error) { return region.Span(0, 64), nil }
+		s.layout(d.node, s.newPlacer(d.node.Get("regions"), link, &region.Set{{End: 1 << 32}}).locate)
 	}
 	return doc.Err()
 }

@@ -20,7 +20,7 @@ func (s *stamping) stampArtifacts(drafts []*draft) {
 			}
 		}
 		before := s.faults()
-		if d.Layout = s.layout(d.node, d.link); d.Memory == region.EEPROM {
+		if d.Layout = s.readLayout(d); d.Memory == region.EEPROM {
 			countFromEEPROM(d)
 		}
 		if d.input == nil || s.faults() > before {

@@ -60,6 +60,23 @@ func (s *stamping) addEEPROM(beside *draft, data *hex.Image) *draft {
 	return added
 }
 
+// inputRanges is where the input has data for the draft's memory, or nil if it
+// could not be read. EEPROM data is there twice, since regions may count either way.
+func (d *draft) inputRanges() *region.Set {
+	if d.input == nil {
+		return nil
+	}
+	if d.Memory != region.EEPROM {
+		return new(d.input.Image.Ranges())
+	}
+	offsets := avrspace.Sort(hex.SplitAVR(d.input.Image)).ForEEPROM(d.input.Image, d.input.Machine).Ranges()
+	both := slices.Clone(offsets)
+	for _, r := range offsets {
+		both = append(both, region.Span(avrspace.EEPROM().Start+r.Start, r.Len()))
+	}
+	return new(region.NewSet(both...))
+}
+
 // countFromEEPROM turns the toolchain's addresses in an EEPROM artifact's layout into offsets.
 func countFromEEPROM(d *draft) {
 	for i := range d.Layout.Regions {

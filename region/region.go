@@ -13,6 +13,11 @@ type Region struct {
 	// Linked marks a region that is an ELF symbol or section. The program set
 	// those bytes aside, so stamping may replace whatever they hold.
 	Linked bool
+	// Trim, unless it is zero, marks a region that has been cut to end with its
+	// data, at a multiple of Trim bytes. The padding up to there is part of the image.
+	Trim uint64
+	// Limit is the most bytes that a region with Trim could have had.
+	Limit uint64
 }
 
 // String gives the name and the range.

@@ -50,6 +50,7 @@ func TestCatalogueCheckValues(t *testing.T) {
 		{trace.Sum16, nil, "0x01DD"},
 		{trace.Sum32, nil, "0x000001DD"},
 		{trace.SHA256, nil, "15e2b0d3c33891ebb0f1ef609ec419420c20e320ce94c65fbc8c3312448eb225"},
+		{trace.MD5, nil, "25f9e794323b453885f5181f1b624d0b"},
 		{trace.CustomCRC, &trace.CRC{Width: 3, Poly: 3, XorOut: 7}, "0x04"},                                                                           // GSM
 		{trace.CustomCRC, &trace.CRC{Width: 5, Poly: 5, Init: 31, RefIn: true, RefOut: true, XorOut: 31}, "0x19"},                                     // USB
 		{trace.CustomCRC, &trace.CRC{Width: 12, Poly: 0x80F, RefOut: true}, "0x0DAF"},                                                                 // UMTS
@@ -117,20 +118,29 @@ func TestSrecCatComputesTheSame(t *testing.T) {
 	if err := os.WriteFile(input, encoded.Bytes(), 0o644); err != nil {
 		t.Fatal(err)
 	}
+	type field = trace.Field
 	for _, c := range []struct {
-		format    trace.Format
-		bigEndian bool
-		filter    string
+		field
+		filter string
 	}{
-		{trace.CRC32, false, "-crc32-l-e 0x20000"},
-		{trace.CRC32, true, "-crc32-b-e 0x20000"},
-		{trace.CRC32STM32, false, "-stm32-l-e 0x20000"},
-		{trace.CRC16CCITTFalse, true, "-crc16-b-e 0x20000 -broken"},
-		{trace.CRC16XModem, false, "-crc16-l-e 0x20000 -xmodem"},
-		{trace.Sum8, false, "-checksum-positive-l-e 0x20000 1 1"},
-		{trace.Sum16, true, "-checksum-positive-b-e 0x20000 2 1"},
-		{trace.Sum32, false, "-checksum-positive-l-e 0x20000 4 1"},
-		{trace.SHA256, false, "-sha256 0x20000"},
+		{field{Format: trace.CRC32}, "-crc32-l-e 0x20000"},
+		{field{Format: trace.CRC32, BigEndian: true}, "-crc32-b-e 0x20000"},
+		{field{Format: trace.CRC32STM32}, "-stm32-l-e 0x20000"},
+		{field{Format: trace.CRC16CCITTFalse, BigEndian: true}, "-crc16-b-e 0x20000 -broken"},
+		{field{Format: trace.CRC16XModem}, "-crc16-l-e 0x20000 -xmodem"},
+		{field{Format: trace.Sum8}, "-checksum-positive-l-e 0x20000 1 1"},
+		{field{Format: trace.Sum16, BigEndian: true}, "-checksum-positive-b-e 0x20000 2 1"},
+		{field{Format: trace.Sum32}, "-checksum-positive-l-e 0x20000 4 1"},
+		{field{Format: trace.Sum8, Negate: true}, "-checksum-negative-l-e 0x20000 1 1"},
+		{field{Format: trace.Sum16, Word: 2}, "-checksum-positive-l-e 0x20000 2 2"},
+		{field{Format: trace.Sum16, Word: 2, Negate: true, BigEndian: true}, "-checksum-negative-b-e 0x20000 2 2"},
+		{field{Format: trace.Sum32, Word: 2, BigEndian: true}, "-checksum-positive-b-e 0x20000 4 2"},
+		{field{Format: trace.Sum32, Word: 4, Negate: true}, "-checksum-negative-l-e 0x20000 4 4"},
+		{field{Format: trace.Sum32, Word: 4, BigEndian: true}, "-checksum-positive-b-e 0x20000 4 4"},
+		{field{Format: trace.Fletcher32, Word: 1}, "-fletcher32-l-e 0x20000"},
+		{field{Format: trace.Fletcher32, Word: 1, BigEndian: true}, "-fletcher32-b-e 0x20000"},
+		{field{Format: trace.SHA256}, "-sha256 0x20000"},
+		{field{Format: trace.MD5}, "-message-digest-5 0x20000"},
 	} {
 		t.Run(c.filter, func(t *testing.T) {
 			t.Parallel()
@@ -139,8 +149,8 @@ func TestSrecCatComputesTheSame(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			field, image := computed("sum", c.format, "app"), content.image(t)
-			field.BigEndian = c.bigEndian
+			field, image := c.field, content.image(t)
+			field.Name, field.Region, field.Over = "sum", "sum", []string{"app"}
 			stamp(t, trace.Layout{Regions: regions(span("app", 0x1000, 0x1F000), span("sum", 0x20000, 32)), Fields: fields(field)}, image)
 			if got := image.Segments()[0].Data; !bytes.Equal(got, want) {
 				t.Errorf("ours ends % X, srec_cat's % X", got[0x1F000:], want[0x1F000:])
@@ -216,7 +226,7 @@ func checkOperation(t *testing.T, image *hex.Image, operation, expected string) 
 func BenchmarkStamp16MiB(b *testing.B) {
 	const size = 16 << 20
 	image := data{0: noise(size)}.image(b)
-	for _, format := range []trace.Format{trace.CRC32, trace.CRC32C, trace.CRC32STM32, trace.CRC16Modbus, trace.Sum32, trace.SHA256} {
+	for _, format := range []trace.Format{trace.CRC32, trace.CRC32C, trace.CRC32STM32, trace.CRC16Modbus, trace.Sum32, trace.Fletcher32, trace.SHA256} {
 		b.Run(string(format), func(b *testing.B) {
 			b.SetBytes(size)
 			b.ReportAllocs()

@@ -3,7 +3,6 @@ package trace
 import (
 	"cmp"
 	"errors"
-	"iter"
 	"slices"
 
 	"github.com/fwpkg/fwpkg/hex"
@@ -22,9 +21,13 @@ type placed struct {
 	fixed []byte
 	// over is what a computed field reads, in order, without a checksum's own bytes.
 	over []region.Range
+	// summed is over, with a checksum's own bytes if it reads a constant for them.
+	summed []region.Range
 }
 
 func (p *placed) isChecksum() bool { return p.computed && p.format != Length }
+
+func (p *placed) readsOwnBytes() bool { return p.Self == OwnAsZero || p.Self == OwnAsFF }
 
 func (r *resolved) addField(field Field) error {
 	spec, formatErr := field.Format.spec()
@@ -35,7 +38,7 @@ func (r *resolved) addField(field Field) error {
 	if home.Empty() {
 		return nil // the region has been blamed already
 	}
-	if err := checkKeys(field, spec); err != nil {
+	if err := errors.Join(checkKeys(field, spec), checkChecksumKeys(field, spec)); err != nil {
 		return err
 	}
 	if field.CRC != nil {
@@ -70,6 +73,26 @@ func checkKeys(field Field, spec formatSpec) error {
 		return bad("format", `%s needs "width" and "poly"`, `give its parameters, or use a named one such as "crc32"`)
 	case field.CRC != nil:
 		return field.fault(field.CRC.check())
+	}
+	return nil
+}
+
+// checkChecksumKeys does for the options of checksums what checkKeys does for the rest.
+func checkChecksumKeys(field Field, spec formatSpec) error {
+	bad := func(key, hint, message string, args ...any) error {
+		return field.fault(key, problem.BadInput("bad-field", message, args...).WithHint("%s", hint))
+	}
+	switch {
+	case field.Word != 0 && !spec.format.isSum() && spec.format != Fletcher32:
+		return bad("word", "it is for the sums and fletcher32", `%s takes no "word"`, spec.format)
+	case field.Negate && !spec.format.isSum():
+		return bad("negate", `it is for the sums; a CRC is inverted by "xorout"`, `%s takes no "negate"`, spec.format)
+	case !slices.Contains([]int{0, 1, 2, 4}, field.Word) || spec.format == Fletcher32 && field.Word > 2:
+		return bad("word", "give the size in bytes: 1, 2 or, for a sum, 4", "a word of %s cannot have %d bytes", spec.format, field.Word)
+	case field.Self != "" && (!spec.computed || spec.format == Length):
+		return bad("self", `remove "self"`, "%s is no checksum, so it never reads its own bytes", spec.format)
+	case !slices.Contains([]OwnBytes{"", SkipOwn, OwnAsZero, OwnAsFF}, field.Self):
+		return bad("self", "choose from: skip, zero, ff", `"self" cannot be %q`, field.Self)
 	}
 	return nil
 }
@@ -109,7 +132,7 @@ func (r *resolved) gather(p *placed) error {
 		if err != nil {
 			return p.fault("over", err)
 		}
-		if slices.ContainsFunc(p.over, one.Overlaps) {
+		if slices.ContainsFunc(p.over, one.Overlaps) || slices.ContainsFunc(p.summed, one.Overlaps) {
 			return p.fault("over", problem.BadInput("bad-field", "region %v overlaps an earlier one in the list", one).
 				WithHint("list each byte once"))
 		}
@@ -121,7 +144,12 @@ func (r *resolved) gather(p *placed) error {
 			return p.fault("over", problem.Refused("checksum-over-preserved", "it covers preserved region %v, which differs from device to device", r.firstRegion(one.Range, isPreserved)).
 				WithHint(`list the regions around the preserved one in "over"`))
 		}
-		p.over = append(p.over, region.NewSet(one.Range).Subtract(region.NewSet(p.at))...)
+		around := region.NewSet(one.Range).Subtract(region.NewSet(p.at))
+		p.over = append(p.over, around...)
+		if p.readsOwnBytes() {
+			around = region.Set{one.Range}
+		}
+		p.summed = append(p.summed, around...)
 	}
 	return p.fault("over", p.checkCoverage())
 }
@@ -133,24 +161,12 @@ func (p *placed) checkCoverage() error {
 	if len(p.over) == 0 {
 		return problem.BadInput("bad-field", "it covers nothing but its own bytes").WithHint("name the region that holds the program")
 	}
-	for _, part := range p.over {
-		if p.format == CRC32STM32 && part.Len()%wordSize != 0 {
-			return problem.BadInput("not-whole-words", "%s reads 32-bit words, but %v has %d bytes", p.format, part, part.Len()).
-				WithHint("make the length a multiple of %d; gaps are filled", wordSize)
+	word := uint64(p.wordSize())
+	for _, part := range p.summed {
+		if part.Len()%word != 0 {
+			return problem.BadInput("not-whole-words", "%s reads %d-bit words, but %v has %d bytes", p.format, 8*word, part, part.Len()).
+				WithHint(`make the length a multiple of %d, as "trim": %[1]d does; gaps are filled`, word)
 		}
 	}
 	return hex.CheckSize(region.NewSet(p.over...).Len())
-}
-
-// covered streams the bytes under a checksum, whose gaps must have been filled.
-func (p *placed) covered(image *hex.Image) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for _, part := range p.over {
-			for chunk := range image.Chunks(part) {
-				if !yield(chunk.Data) {
-					return
-				}
-			}
-		}
-	}
 }

@@ -43,6 +43,8 @@ const (
 	Sum16           Format = "sum16"
 	Sum32           Format = "sum32"
 	SHA256          Format = "sha256"
+	MD5             Format = "md5"
+	Fletcher32      Format = "fletcher32"
 )
 
 // notation is the family of text forms that a format reads and shows.
@@ -100,6 +102,8 @@ var formatSpecs = [...]formatSpec{
 	{format: Sum16, notation: asHexNumber, size: 2, computed: true},
 	{format: Sum32, notation: asHexNumber, size: 4, computed: true},
 	{format: SHA256, notation: asBytes, size: 32, computed: true},
+	{format: MD5, notation: asBytes, size: 16, computed: true},
+	{format: Fletcher32, notation: asHexNumber, size: 4, computed: true},
 }
 
 // Formats lists every format.
@@ -122,6 +126,8 @@ func (f Format) HasByteOrder() bool {
 	spec, err := f.spec()
 	return err == nil && slices.Contains([]notation{asVersion, asDecimal, asTime, asHexNumber}, spec.notation)
 }
+
+func (f Format) isSum() bool { return f == Sum8 || f == Sum16 || f == Sum32 }
 
 func (f Format) spec() (formatSpec, error) {
 	if i := slices.IndexFunc(formatSpecs[:], func(s formatSpec) bool { return s.format == f }); i >= 0 {

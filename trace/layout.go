@@ -38,7 +38,24 @@ type Field struct {
 	Secret bool
 	// CRC gives the parameters of the format [CustomCRC].
 	CRC *CRC
+	// Word is the size in bytes of the words that a sum or [Fletcher32] adds, in
+	// the field's byte order. Zero means 1 for a sum and 2 for Fletcher32.
+	Word int
+	// Negate stores the two's complement of a sum.
+	Negate bool
+	// Self says how a checksum reads its own bytes. Empty means [SkipOwn].
+	Self OwnBytes
 }
+
+// OwnBytes is what a checksum takes for its own bytes where it covers them.
+type OwnBytes string
+
+// The ways to read them.
+const (
+	SkipOwn   OwnBytes = "skip"
+	OwnAsZero OwnBytes = "zero"
+	OwnAsFF   OwnBytes = "ff"
+)
 
 // Validation ties a region to a fixed address, to expected content, or to both.
 type Validation struct {

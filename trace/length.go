@@ -24,10 +24,22 @@ func (r *resolved) fieldsWhere(wanted func(*placed) bool) region.Set {
 	return rangesOf(fields)
 }
 
+// leastEnd is where a length must reach whatever the data is. If it covers the
+// end of a trimmed region, the padding counts, and so do the fields that follow.
+func (r *resolved) leastEnd(over region.Set) (end uint64) {
+	for _, one := range r.Regions {
+		if one.Trim > 0 && over.Covers(region.Span(one.End-1, 1)) {
+			end = max(end, one.End, rangesOf(r.fields).Intersect(over).Bounds().End)
+		}
+	}
+	return end
+}
+
 // measured runs to the last byte of a value or of data, which holds no padding yet.
 func (r *resolved) measured(p *placed, data region.Set) region.Range {
 	over := region.NewSet(p.over...)
-	return region.Range{Start: over.Bounds().Start, End: data.Union(r.values()).Intersect(over).Bounds().End}
+	end := data.Union(r.values()).Intersect(over).Bounds().End
+	return region.Range{Start: over.Bounds().Start, End: max(end, r.leastEnd(over))}
 }
 
 func (r *resolved) length(p *placed, data region.Set) ([]byte, error) {
@@ -48,6 +60,9 @@ func (r *resolved) verifyLength(p *placed, image *hex.Image, data region.Set) er
 	wrong := func(why string, address uint64) error {
 		return p.fault("", problem.Refused("field-mismatch", "the stored length %d ends at 0x%08X, but %s 0x%08X", length, measured.End, why, address).
 			WithHint(restampHint))
+	}
+	if least := r.leastEnd(over); measured.End < least {
+		return wrong("the trimmed region and its fields end at", least)
 	}
 	content := data.Union(r.values()).Intersect(over)
 	if length > 0 && !content.Covers(region.Span(measured.End-1, 1)) {

@@ -16,7 +16,8 @@ type padding struct {
 }
 
 // paddings says what goes into gaps: the fill of the smallest region around
-// them, else FF under a checksum. No two of them share an address.
+// them, else FF under a checksum and at the end of a trimmed region. No two of
+// them share an address.
 func (r *resolved) paddings() []padding {
 	filled := slices.DeleteFunc(slices.Clone(r.Regions), func(one region.Region) bool { return one.Fill == nil })
 	slices.SortFunc(filled, func(a, b region.Region) int {
@@ -33,6 +34,12 @@ func (r *resolved) paddings() []padding {
 	}
 	for _, p := range r.checksums {
 		add(region.NewSet(p.over...), hex.Erased, func(err error) error { return p.fault("over", err) })
+	}
+	for _, one := range r.Regions {
+		if one.Trim > 0 {
+			lastBlock := region.Range{Start: one.End - min(one.Trim, one.Len()), End: one.End}
+			add(region.NewSet(lastBlock), hex.Erased, func(err error) error { return regionFault(one, "trim", err) })
+		}
 	}
 	return paddings
 }

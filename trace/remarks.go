@@ -17,6 +17,9 @@ func (r *resolved) warnings(data region.Set) []string {
 		if unflashed := r.ignored.Intersect(region.NewSet(p.over...)); len(unflashed) > 0 && !r.ignored.Covers(p.at) {
 			warnings = append(warnings, fmt.Sprintf("field %q covers ignored bytes at %s, so the chip will not match it", p.Name, showSet(unflashed)))
 		}
+		if p.readsOwnBytes() && !slices.ContainsFunc(p.summed, p.at.Overlaps) {
+			warnings = append(warnings, fmt.Sprintf(`field %q lies outside what it covers, so "self" does nothing; list its region in "over" too`, p.Name))
+		}
 	}
 	return warnings
 }

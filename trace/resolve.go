@@ -62,6 +62,12 @@ func (r *resolved) addRegion(one region.Region) error {
 	case one.Preserve && one.Fill != nil:
 		return regionFault(one, "fill", problem.BadInput("bad-region", "a preserved region cannot be filled").
 			WithHint(`remove "fill" or "preserve"`))
+	case one.Preserve && one.Trim > 0:
+		return regionFault(one, "trim", problem.BadInput("bad-region", "a preserved region has no data to end with").
+			WithHint(`remove "trim" or "preserve"`))
+	case one.Trim > 0 && one.Len()%one.Trim != 0:
+		return regionFault(one, "trim", problem.BadInput("bad-region", "its %d bytes are no multiple of its trim, %d", one.Len(), one.Trim).
+			WithHint("end it at a multiple, counted from its start"))
 	}
 	return nil
 }

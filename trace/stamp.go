@@ -74,7 +74,7 @@ func (s stamping) writeValues(data region.Set) error {
 func (s stamping) writeChecksums() error {
 	var problems []error
 	for _, p := range s.checksums {
-		problems = append(problems, s.write(p, p.checksum(p.covered(s.image))))
+		problems = append(problems, s.write(p, p.checksum(s.image)))
 	}
 	return errors.Join(problems...)
 }

@@ -88,7 +88,7 @@ func (l Layout) FillUnit(stamped *hex.Image, values map[string]string, present R
 		}
 	}
 	for _, p := range r.unitChecksums() {
-		if err := image.Write(p.at.Start, p.checksum(p.covered(image))); err != nil {
+		if err := image.Write(p.at.Start, p.checksum(image)); err != nil {
 			return nil, p.fault("", err)
 		}
 	}

@@ -43,7 +43,7 @@ func (r *resolved) verifyField(p *placed, image *hex.Image, data region.Set) err
 	case p.format == Length:
 		return r.verifyLength(p, image, data)
 	case p.computed:
-		expected = p.checksum(p.covered(image))
+		expected = p.checksum(image)
 	}
 	if found := image.Read(p.at, hex.Erased); !bytes.Equal(found, expected) {
 		return p.fault("", problem.Refused("field-mismatch", "expected %s at 0x%08X, found %s", p.show(expected), p.at.Start, p.show(found)).WithHint(restampHint))

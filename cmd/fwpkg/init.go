@@ -14,6 +14,7 @@ func initCommand() *cli.Command {
 		Summary:   "write a first fwpkg.json for a firmware file",
 		Arguments: "[FIRMWARE]", MaxArguments: 1,
 		Description: `The source has regions around the file's data, and stamps without editing.
+The region app ends where the program does, so a CRC can start at "app.end".
 Without FIRMWARE, the one firmware file in or below this folder is taken.
 A raw binary needs its address, as in app.bin@0x08004000.`,
 		Examples: []string{

@@ -37,11 +37,13 @@ type Region struct {
 	Free     uint64 `json:"free"`
 	Preserve bool   `json:"preserve,omitempty"`
 	Ignore   bool   `json:"ignore,omitempty"`
+	// Limit is the most bytes that a trimmed region may grow to.
+	Limit uint64 `json:"limit,omitempty"`
 }
 
 func measure(r owned, used region.Set) Region {
 	taken := used.Intersect(region.Set{r.Range}).Len()
-	return Region{r.Name, r.owner, spanOf(r.Range), taken, r.Len() - taken, r.Preserve, r.Ignore}
+	return Region{r.Name, r.owner, spanOf(r.Range), taken, r.Len() - taken, r.Preserve, r.Ignore, r.Limit}
 }
 
 // Data this far apart is taken to lie in different memories of a chip.
@@ -120,12 +122,16 @@ func memoryMap(rows []owned, used region.Set, shared bool) string {
 			t.add(name, address(row.Start), region.FormatSize(row.Len()), "kept from the device")
 			continue
 		}
-		use, remark := measure(row, used), ""
+		use := measure(row, used)
+		var remarks []string
+		if row.Limit >= row.Len() && row.Trim > 0 {
+			remarks = append(remarks, "trimmed, "+percent(row.Len(), row.Limit)+" of its "+region.FormatSize(row.Limit))
+		}
 		if row.Ignore {
-			remark = "not flashed"
+			remarks = append(remarks, "not flashed")
 		}
 		t.add(name, address(row.Start), region.FormatSize(row.Len()), bar(row.Range, used),
-			region.FormatSize(use.Used), percent(use.Used, row.Len()), region.FormatSize(use.Free), remark)
+			region.FormatSize(use.Used), percent(use.Used, row.Len()), region.FormatSize(use.Free), strings.Join(remarks, ", "))
 	}
 	return t.String() + andMore(len(rows)-shownRows)
 }

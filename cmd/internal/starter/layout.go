@@ -17,6 +17,7 @@ type entry struct {
 	name   string
 	Start  string       `json:"start,omitempty"`
 	Length string       `json:"length,omitempty"`
+	Trim   uint64       `json:"trim,omitempty"`
 	Symbol string       `json:"symbol,omitempty"`
 	Format trace.Format `json:"format,omitempty"`
 	Value  string       `json:"value,omitempty"`
@@ -65,7 +66,8 @@ func length(size uint64) string {
 }
 
 // regions gives each area of the image a region. The one with most data is the
-// program, and gets room to grow; the others are blocks such as option bytes.
+// program, and is trimmed, with room to grow; the others are blocks such as
+// option bytes.
 func (d *drafting) regions(image *hex.Image, memory region.Memory) entries {
 	data := image.Ranges()
 	areas := report.Areas(data)
@@ -77,22 +79,31 @@ func (d *drafting) regions(image *hex.Image, memory region.Memory) entries {
 	}
 	var regions entries
 	for i, area := range areas {
-		name := fmt.Sprintf("data_%08x", area.Start)
+		name, trim := fmt.Sprintf("data_%08x", area.Start), uint64(0)
 		if i == largest {
-			name, area = "app", d.withRoom(area, memory)
-			if memory == region.EEPROM {
-				name = "settings"
+			if name = "settings"; memory != region.EEPROM {
+				name, trim = "app", trimFor(area, data)
 			}
+			area = d.withRoom(area, memory)
 			if i+1 < len(areas) {
 				area.End = min(area.End, areas[i+1].Start)
 			}
 		}
-		regions = append(regions, entry{name: name, Start: address(area.Start), Length: length(area.Len())})
+		regions = append(regions, entry{name: name, Start: address(area.Start), Length: length(area.Len()), Trim: trim})
 	}
 	if len(areas) > 1 {
 		d.advise(`if a "data_…" region is vendor metadata that must not be flashed, give it "ignore": true`)
 	}
 	return regions
+}
+
+// trimFor keeps a program of whole 32-bit words so, and adds no byte to any other.
+func trimFor(program region.Range, data region.Set) uint64 {
+	const word = 4
+	if program.Len()%word == 0 && data.Covers(region.Range{Start: program.End - word, End: program.End}) {
+		return word
+	}
+	return 1
 }
 
 // withRoom extends an area to the end of the board's memory, or else to a power of two.

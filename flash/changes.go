@@ -17,14 +17,19 @@ const (
 	spareReading = 4 << 10
 	// Each further changed sector in a row widens the step to the next probe by this factor.
 	probeBackOff = 4
+	// A hash costs little beside a write, so that step grows slowly, and no further than longestHashStride.
+	hashBackOff       = 2
+	longestHashStride = 16
+	// Each question that finds no change makes the next this many times as long.
+	questionGrowth = 4
 	// From this size a spot check is too small beside its sector to matter.
 	largeSector = 4 << 10
 )
 
 // findChanges returns the part of the scope that the chip may not hold yet.
-// Whatever it leaves out has been read in full, and found equal.
+// Whatever it leaves out has been read or hashed in full, and found equal.
 func (w *writer) findChanges(ctx context.Context) (region.Set, error) {
-	if !w.step.Compare {
+	if !w.step.Compare || len(w.scope) == 0 {
 		return w.scope, nil
 	}
 	w.meter.begin(Comparing, w.scope.Len(), compareShare)
@@ -57,12 +62,15 @@ func (w *writer) changedWords(ctx context.Context) (region.Set, error) {
 
 // lastChangedSector looks from the top, as everything below a change is written anyway.
 func (w *writer) lastChangedSector(ctx context.Context) (region.Set, error) {
-	for i, sector := range slices.Backward(w.step.Sectors) {
-		if same, err := w.holds(ctx, sector, i < len(w.step.Sectors)-1); err != nil || !same {
-			return region.Set{sector.Range}, err
-		}
-	}
-	return nil, nil
+	sectors := reversed(w.step.Sectors)
+	unchanged, err := w.unchangedRun(ctx, sectors, false)
+	return rangesOf(sectors[unchanged:]), err
+}
+
+func reversed(sectors []Sector) []Sector {
+	sectors = slices.Clone(sectors)
+	slices.Reverse(sectors)
+	return sectors
 }
 
 // changedSectors probes ever more rarely while it meets only changes, so that a
@@ -82,28 +90,69 @@ func (w *writer) changedSectors(ctx context.Context) (region.Set, error) {
 
 func (w *writer) gallop(ctx context.Context, sectors []Sector) (region.Set, error) {
 	var unchanged []Sector
-	previous, stride, hopeful := -1, 1, false
+	previous, stride := -1, 1
 	for i := 0; i < len(sectors); {
-		same, err := w.holds(ctx, sectors[i], hopeful)
+		ahead, err := w.unchangedRun(ctx, sectors[i:], false)
 		if err != nil {
 			return nil, err
 		}
-		if hopeful = same; !same {
-			previous, i, stride = i, i+stride, stride*probeBackOff
-			continue
-		}
-		for back := i; same; {
-			unchanged = append(unchanged, sectors[back])
-			if back--; back == previous {
-				break
-			}
-			if same, err = w.holds(ctx, sectors[back], true); err != nil {
+		if ahead > 0 {
+			behind, err := w.unchangedRun(ctx, reversed(sectors[previous+1:i]), true)
+			if err != nil {
 				return nil, err
 			}
+			unchanged = append(unchanged, sectors[i-behind:i+ahead]...)
+			i, stride = i+ahead, 1
 		}
-		previous, i, stride = i, i+1, 1
+		if previous, i = i, i+stride; w.hashes(w.memory) {
+			stride = min(stride*hashBackOff, longestHashStride)
+		} else {
+			stride *= probeBackOff
+		}
 	}
 	return rangesOf(sectors).Subtract(rangesOf(unchanged)), nil
+}
+
+// unchangedRun counts the sectors that come before the first changed one.
+func (w *writer) unchangedRun(ctx context.Context, sectors []Sector, likely bool) (int, error) {
+	if w.hashes(w.memory) {
+		if run, err := w.hashedRun(ctx, sectors); !errors.Is(err, ErrNoHash) {
+			return run, err
+		}
+	}
+	for i, sector := range sectors {
+		if same, err := w.holds(ctx, sector, likely || i > 0); err != nil || !same {
+			return i, err
+		}
+	}
+	return len(sectors), nil
+}
+
+// hashedRun asks about ever more sectors at once, and then halves the group that
+// differs. Only that group is hashed twice.
+func (w *writer) hashedRun(ctx context.Context, sectors []Sector) (int, error) {
+	// The first suspects sectors after the run are known to hold a change.
+	run, count, suspects := 0, 1, 0
+	for run < len(sectors) && suspects != 1 {
+		if count = min(count, len(sectors)-run); suspects > 0 {
+			count = suspects / 2
+		}
+		group := rangesOf(sectors[run:][:count])
+		if count > 1 && group.Len() > longestQuestion && suspects == 0 {
+			count /= 2
+			continue
+		}
+		switch same, err := w.examiner.matches(ctx, group); {
+		case err != nil:
+			return 0, err
+		case same:
+			w.meter.advance(int(group.Len()))
+			run, count, suspects = run+count, count*questionGrowth, max(suspects-count, 0)
+		default:
+			suspects = count
+		}
+	}
+	return run, nil
 }
 
 // holds reports whether a sector is exactly as rewriting would leave it, blank
@@ -141,13 +190,14 @@ func (w *writer) telltale(sector Sector, expected []byte) region.Range {
 	if w.memory.FastReads {
 		size = w.memory.blockSize()
 	}
-	offset := uint64(max(slices.IndexFunc(expected, func(b byte) bool { return b != w.memory.Erased }), 0))
+	offset := uint64(max(w.memory.firstProgrammed(expected), 0))
 	return region.Span(sector.Start+offset-offset%size, size).Intersect(sector.Range)
 }
 
 // spotChecks returns a little of the skipped sectors that an erase could have hit
 // by mistake: the neighbours of dirty ones, in case sectors are larger than the
 // layout says, and large ones, whose numbering varies with the bank option.
+// A hash takes in the whole of a neighbour for the same one question.
 func (w *writer) spotChecks(dirty region.Set) region.Set {
 	if w.memory.inPlace() {
 		return nil
@@ -160,11 +210,16 @@ func (w *writer) spotChecks(dirty region.Set) region.Set {
 			spots, afterDirty = append(spots, below), true
 			continue
 		}
-		if expected := w.expected(sector.Range); !w.memory.isBlank(expected) {
-			if below = w.telltale(sector, expected); afterDirty || sector.Len() >= largeSector {
-				spots = append(spots, below)
-			}
-			afterDirty = false
+		expected := w.expected(sector.Range)
+		if w.memory.isBlank(expected) {
+			continue
+		}
+		suspect := afterDirty
+		if below, afterDirty = sector.Range, false; !w.hashes(w.memory) {
+			below, suspect = w.telltale(sector, expected), suspect || sector.Len() >= largeSector
+		}
+		if suspect {
+			spots = append(spots, below)
 		}
 	}
 	return region.NewSet(spots...)

@@ -72,9 +72,11 @@ type Capabilities struct {
 	// WriteSize is the word to which writes are aligned and padded; zero means
 	// one. Words are counted from the memory's start.
 	WriteSize uint64
-	// WriteOnce words take one write for each erase, so blank ones are left alone.
+	// WriteOnce words take one write for each erase, so blank ones among the kept
+	// bytes are left alone, even if that splits a block.
 	WriteOnce bool
-	// BlockSize is the size of an efficient transfer; zero means 256.
+	// BlockSize is the size of a transfer; zero means 256. Blocks are counted from
+	// the memory's start, and written whole as far as their sectors were erased.
 	BlockSize uint64
 	// WritesFromStart says that a write runs from the memory's start without a gap.
 	WritesFromStart bool
@@ -82,7 +84,7 @@ type Capabilities struct {
 	WritesAscend bool
 	// Unerasable is a part that the bootloader writes without ever erasing it.
 	Unerasable region.Range
-	// Unreadable memories are written, but not verified.
+	// Unreadable memories are written, but verified only by a Hash.
 	Unreadable bool
 	// LeavesAfterWrite says that the memory can be read before a write but not after.
 	LeavesAfterWrite bool
@@ -119,15 +121,18 @@ const (
 
 // MainMemory describes a board's main flash. The driver adds its bootloader's capabilities.
 func MainMemory(board *boards.Board) Memory {
+	// Whichever way the bank option is set, the wider of its words will do.
+	banks := board.STM32.BankOption
+	word := max(board.Flash.WriteSize, board.STM32.HalfPage, banks.Set.WriteSize, banks.Clear.WriteSize)
 	memory := Memory{
 		Name: MainFlash, Space: region.Flash, Range: board.Flash.Range(), Sectors: board.Flash.Layout(),
 		Capabilities: Capabilities{
 			Erased:     board.Flash.Erased(),
-			WriteSize:  uint64(max(board.Flash.WriteSize, board.STM32.HalfPage)),
+			WriteSize:  uint64(word),
 			WriteOnce:  board.Flash.WriteOnce,
 			EmptyCheck: board.STM32.EmptyCheck,
 
-			UncertainLayout: board.Flash.UncertainLayout || board.STM32.BankOption.Address != 0,
+			UncertainLayout: board.Flash.UncertainLayout || banks.Address != 0,
 		},
 	}
 	if bootloader := board.Bootloader.Range(); !bootloader.Empty() {

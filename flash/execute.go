@@ -18,6 +18,8 @@ type execution struct {
 	backups []string
 	// unverified is set once something has been written that will not be read back.
 	unverified bool
+	// changes counts the times that the chip has been set about erasing or writing.
+	changes int
 }
 
 // Execute carries out a plan from this session's Plan. An error, also that of a
@@ -54,13 +56,8 @@ func (e *execution) run(ctx context.Context, plan *Plan) (err error) {
 	if e.backups, err = e.saveBackups(ctx, plan); err != nil {
 		return err
 	}
-	var done uint64
-	for i, step := range plan.Steps {
-		done += step.Data.Len()
-		e.meter.limit = float64(done) / float64(e.result.Bytes)
-		if err := newWriter(e, step, i == len(plan.Steps)-1).run(ctx); err != nil {
-			return err
-		}
+	if err := e.runSteps(ctx, plan.Steps); err != nil {
+		return err
 	}
 	e.result.State, e.result.Verified = Verified, !e.unverified
 	if e.unverified {
@@ -80,6 +77,28 @@ func (e *execution) run(ctx context.Context, plan *Plan) (err error) {
 		return nil
 	}
 	return err
+}
+
+func (e *execution) runSteps(ctx context.Context, steps []Step) error {
+	var done uint64
+	var exposed []*writer
+	for i, step := range steps {
+		done += step.Data.Len()
+		e.meter.limit = float64(done) / float64(e.result.Bytes)
+		w := newWriter(e, step, i == len(steps)-1)
+		err := w.run(ctx)
+		if err == nil && step.Memory.strays() {
+			exposed = append(exposed, w)
+			err = e.settleAll(ctx, exposed)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for _, w := range exposed {
+		w.warnOfRescue()
+	}
+	return nil
 }
 
 // unlock removes read protection, and plans again for what the chip then reveals.

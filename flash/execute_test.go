@@ -64,6 +64,8 @@ func drawCapabilities(t *rapid.T) flash.Capabilities {
 		WriteSize: rapid.SampledFrom([]uint64{0, 4, 32}).Draw(t, "word"),
 		BlockSize: rapid.SampledFrom([]uint64{0, 64, 1024}).Draw(t, "block"),
 		WriteOnce: rapid.Bool().Draw(t, "ecc"), FastReads: rapid.Bool().Draw(t, "fast"),
+		Hash:            rapid.SampledFrom([]flash.HashKind{flash.NoHash, flash.HashMD5, flash.HashCRC32MPEG2}).Draw(t, "hash"),
+		UncertainLayout: rapid.Bool().Draw(t, "uncertain"),
 	}
 	capabilities.WritesFromStart = capabilities.Erase == flash.EraseAllByWrite || rapid.Bool().Draw(t, "from start")
 	capabilities.EmptyCheck = !capabilities.WritesFromStart && capabilities.Erase <= flash.EraseByWrite && rapid.Bool().Draw(t, "empty check")
@@ -102,6 +104,7 @@ func TestChipEndsUpAsPlanned(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		device.kept = plan.Steps[0].Keep
 		state, _ := os.MkdirTemp(parent, "")
 		options := flash.Options{StateFolder: state}
 		for _, device.lifetime = range rapid.SliceOfN(rapid.IntRange(1, 6), 0, 2).Draw(t, "deaths") {

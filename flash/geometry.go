@@ -13,12 +13,28 @@ const defaultBlockSize = 256
 
 func (m Memory) wordSize() uint64 { return max(m.WriteSize, 1) }
 
-func (m Memory) blockSize() uint64 { return max(cmp.Or(m.BlockSize, defaultBlockSize), m.wordSize()) }
+// blockSize is a whole number of words.
+func (m Memory) blockSize() uint64 {
+	return max(cmp.Or(m.BlockSize, defaultBlockSize)/m.wordSize(), 1) * m.wordSize()
+}
+
+// checkable reports whether there is a way to see what the memory holds.
+func (m Memory) checkable() bool { return !m.Unreadable || m.Hash != NoHash }
+
+// strays reports whether changing one sector may harm any other.
+func (m Memory) strays() bool {
+	return m.UncertainLayout && !m.inPlace() && !m.WritesFromStart && !m.Guarded && m.Unwritable == ""
+}
 
 // inPlace reports whether writing leaves the neighbouring words alone.
 func (m Memory) inPlace() bool { return m.Erase == EraseNotNeeded || m.Erase == EraseNever }
 
 func (m Memory) isBlank(data []byte) bool { return bytes.Count(data, []byte{m.Erased}) == len(data) }
+
+// firstProgrammed returns the index of the first byte that is not blank, or -1.
+func (m Memory) firstProgrammed(data []byte) int {
+	return slices.IndexFunc(data, func(b byte) bool { return b != m.Erased })
+}
 
 // firstWord is where a chip looks for a program.
 func (m Memory) firstWord() region.Range { return region.Span(m.usable().Bounds().Start, 4) }

@@ -1,9 +1,13 @@
 package flash
 
 import (
+	"bytes"
 	"context"
+	"crypto/md5"
+	"encoding/binary"
 	"errors"
 
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -32,3 +36,39 @@ type Hasher interface {
 // announced. The Session reads instead from then on. A hash that failed is
 // never this error.
 var ErrNoHash = errors.New("the device cannot hash its memory")
+
+// longestQuestion keeps one hash short, so that progress moves, Ctrl-C is prompt,
+// and little is hashed twice in the search for a difference.
+const longestQuestion = 64 << 10
+
+func (k HashKind) sum(data []byte) []byte {
+	if k == HashMD5 {
+		sum := md5.Sum(data)
+		return sum[:]
+	}
+	return binary.BigEndian.AppendUint32(nil, crcMPEG2(data))
+}
+
+// hashes reports whether it is worth asking for a hash of the memory.
+func (s *Session) hashes(memory Memory) bool { return memory.Hash != NoHash && !s.hashless }
+
+// hashesTo reports whether the chip holds data from an address on. It is the one
+// place that asks for a hash, and gives ErrNoHash wherever there is none.
+func (s *Session) hashesTo(ctx context.Context, memory Memory, address uint64, data []byte) (bool, error) {
+	hasher, able := s.device.(Hasher)
+	if !able || !s.hashes(memory) {
+		return false, ErrNoHash
+	}
+	r, expected := region.Span(address, uint64(len(data))), memory.Hash.sum(data)
+	found, err := hasher.Hash(ctx, memory.Space, r)
+	switch {
+	case errors.Is(err, ErrNoHash):
+		s.hashless = true
+		return false, ErrNoHash
+	case err != nil:
+		return false, deviceError(err)
+	case len(found) != len(expected):
+		return false, problem.Failed("device-error", "the hash of %s has %d bytes instead of %d", r, len(found), len(expected))
+	}
+	return bytes.Equal(found, expected), nil
+}

@@ -2,7 +2,10 @@ package flash_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"crypto/md5"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -24,7 +27,15 @@ type model struct {
 	lifetime int
 	// realSector, if set, is the size of what an erase really hits.
 	realSector uint64
-	readErr    error
+	// byNumber, if set, is the size of the pages that sector numbers really count.
+	byNumber uint64
+	readErr  error
+	// garble, if set, spoils what is read.
+	garble                 func(data []byte)
+	hashErr                error
+	questions, bytesHashed int
+	// kept is what the request keeps. Its blank words must not be spent.
+	kept region.Set
 }
 
 var errKilled = errors.New("killed")
@@ -62,7 +73,34 @@ func (m *model) Read(_ context.Context, _ region.Memory, r region.Range, progres
 	m.require(!m.chip.Memories[0].Unreadable, "read an unreadable memory")
 	m.log, m.bytesRead = append(m.log, fmt.Sprintf("read %X-%X", r.Start, r.End)), m.bytesRead+int(r.Len())
 	progress(int(r.Len()))
-	return slices.Clone(m.cells[r.Start:r.End]), m.readErr
+	data := slices.Clone(m.cells[r.Start:r.End])
+	if m.garble != nil {
+		m.garble(data)
+	}
+	return data, m.readErr
+}
+
+func (m *model) Hash(_ context.Context, _ region.Memory, r region.Range) ([]byte, error) {
+	kind := m.chip.Memories[0].Hash
+	m.require(kind != flash.NoHash && !r.Empty() && r.Len() <= 64<<10, "asked for a hash of %s", r)
+	m.questions, m.bytesHashed = m.questions+1, m.bytesHashed+int(r.Len())
+	if kind == flash.HashMD5 {
+		sum := md5.Sum(m.cells[r.Start:r.End])
+		return sum[:], m.hashErr
+	}
+	return binary.BigEndian.AppendUint32(nil, gdbCRC(m.cells[r.Start:r.End])), m.hashErr
+}
+
+// gdbCRC is CRC-32/MPEG-2, bit by bit.
+func gdbCRC(data []byte) uint32 {
+	crc := ^uint32(0)
+	for _, b := range data {
+		crc ^= uint32(b) << 24
+		for range 8 {
+			crc = crc<<1 ^ crc>>31*0x04C11DB7
+		}
+	}
+	return crc
 }
 
 func (m *model) Erase(_ context.Context, _ region.Memory, sectors []flash.Sector, progress func(int)) error {
@@ -70,7 +108,11 @@ func (m *model) Erase(_ context.Context, _ region.Memory, sectors []flash.Sector
 	m.require(memory.Erase == flash.EraseBySector || memory.EmptyCheck && len(sectors) == 1, "erased a memory that has no erase")
 	for _, sector := range sectors {
 		m.log = append(m.log, fmt.Sprint("erase ", sector.Number))
-		m.blank(sector.Align(max(m.realSector, 1)))
+		hit := sector.Align(max(m.realSector, 1))
+		if m.byNumber > 0 {
+			hit = region.Span(uint64(sector.Number)*m.byNumber%memory.Len(), m.byNumber)
+		}
+		m.blank(hit)
 		if m.dies() {
 			return errKilled
 		}
@@ -97,9 +139,7 @@ func (m *model) Write(_ context.Context, _ region.Memory, address uint64, data [
 		m.blank(memory.Range)
 	case flash.EraseBySector:
 		m.require(bytes.Count(m.cells[r.Start:r.End], []byte{memory.Erased}) == len(data), "%s was not erased", r)
-		for written := range slices.Chunk(data, int(word)) {
-			m.require(!memory.WriteOnce || memory.WritesFromStart || bytes.Count(written, []byte{memory.Erased}) < len(written), "spent a blank word in %s", r)
-		}
+		m.checkBlocks(r, data)
 	}
 	if m.dies() {
 		return errKilled
@@ -107,4 +147,23 @@ func (m *model) Write(_ context.Context, _ region.Memory, address uint64, data [
 	copy(m.cells[address:], data)
 	progress(len(data))
 	return nil
+}
+
+// checkBlocks allows a write to end inside a block only at a sector's edge, or
+// for the sake of a kept word with ECC.
+func (m *model) checkBlocks(r region.Range, data []byte) {
+	memory := m.chip.Memories[0]
+	if memory.WritesFromStart {
+		return
+	}
+	word := max(memory.WriteSize, 1)
+	spared := func(address uint64) bool { return memory.WriteOnce && m.kept.Overlaps(region.Span(address, word)) }
+	edge := func(address uint64) bool {
+		return address%cmp.Or(memory.BlockSize, 256) == 0 || slices.ContainsFunc(memory.Sectors, func(s flash.Sector) bool { return s.End == address })
+	}
+	m.require((edge(r.Start) || spared(r.Start-word)) && (edge(r.End) || spared(r.End)), "%s is not whole blocks", r)
+	for offset := uint64(0); offset < r.Len(); offset += word {
+		blank := bytes.Count(data[offset:][:word], []byte{memory.Erased}) == int(word)
+		m.require(!blank || !spared(r.Start+offset), "spent the blank word at 0x%X", r.Start+offset)
+	}
 }

@@ -15,7 +15,7 @@ type Plan struct {
 	Chip Chip
 	// Unlock says that read protection is removed first, erasing the whole chip.
 	Unlock bool
-	// Steps has one entry for each memory that is written, in order.
+	// Steps has one entry for each memory that is written or watched, in order.
 	Steps []Step
 	// Start says whether the program is started, from the vector table at StartAddress.
 	Start        bool
@@ -38,14 +38,20 @@ type Step struct {
 	Keep region.Set
 	// Lost is what the sectors hold beside Data and Keep. It ends up blank.
 	Lost region.Set
-	// Compare says that the chip is read first, to skip unchanged sectors.
+	// Watch has to be kept too, and lies outside the Sectors of a memory with an
+	// UncertainLayout. It is backed up, compared afterwards, and put back if lost.
+	Watch region.Set
+	// Compare says that the chip is looked at first, to skip unchanged sectors.
 	Compare bool
 	Verify  bool
 
 	// guard is the part of Data that the caller wants backed up too.
 	guard region.Set
-	// content is the image, to which a Session adds the bytes of Keep. precious
-	// is the part of it that exists only on the chip.
+	// restore is the part of Watch that comes from an earlier run's backup, and
+	// unwatched what would be in Watch if the memory could be read.
+	restore, unwatched region.Set
+	// content is the image, to which a Session adds the bytes of Keep and Watch.
+	// precious is the part of it that exists only on the chip.
 	content, precious *hex.Image
 }
 
@@ -65,8 +71,10 @@ func newPlan(chip Chip, request Request, restore map[region.Memory]region.Set) (
 	var problems []error
 	for _, memory := range chip.Memories {
 		content := request.contentFor(memory.Space)
-		step := planStep(memory, content, restore[memory.Space], request)
-		if len(step.Sectors) == 0 {
+		changing := content.Image.Ranges().Union(restore[memory.Space])
+		exposed := memory.strays() && slices.ContainsFunc(chip.memoriesIn(memory.Space), func(m Memory) bool { return m.strays() && changing.Overlaps(m.Range) })
+		step := planStep(memory, content, restore[memory.Space], request, exposed)
+		if len(step.Sectors) == 0 && len(step.Watch) == 0 {
 			continue
 		}
 		problems = append(problems, step.check(request))
@@ -82,22 +90,30 @@ func newPlan(chip Chip, request Request, restore map[region.Memory]region.Set) (
 	return plan, nil
 }
 
-func planStep(memory Memory, content Content, restore region.Set, request Request) Step {
+// planStep is told whether the memory is exposed to erases that may go astray.
+func planStep(memory Memory, content Content, restore region.Set, request Request, exposed bool) Step {
 	whole := region.NewSet(memory.Range)
 	step := Step{Memory: memory, content: content.Image.Clone()}
 	step.content.Crop(memory.Range)
 	step.Data, restore = step.content.Ranges(), restore.Intersect(whole)
-	disturbed := memory.disturbedBy(step.Data.Union(restore))
+	kept := content.Preserve.Union(content.Keep).Union(restore)
+	if request.KeepUnwritten {
+		kept = whole
+	}
+	if exposed {
+		step.watch(kept, restore)
+	}
+	disturbed := memory.disturbedBy(step.Data.Union(restore.Subtract(step.restore)))
 
 	// Only the sectors that the image itself touches may lose anything.
 	expendable := rangesOf(memory.sectorsOf(step.Data))
 	switch {
-	case request.KeepUnwritten || memory.inPlace():
+	case memory.inPlace():
 		expendable = nil
 	case memory.Erase == EraseAllByWrite && len(step.Data) > 0:
 		expendable = whole
 	}
-	expendable = expendable.Subtract(content.Preserve.Union(content.Keep).Union(restore).Union(region.NewSet(memory.Unerasable)))
+	expendable = expendable.Subtract(kept.Union(region.NewSet(memory.Unerasable)))
 	step.Keep = disturbed.Subtract(expendable).Subtract(step.Data)
 	step.Lost = disturbed.Intersect(expendable).Subtract(step.Data)
 	step.Sectors = memory.sectorsOf(disturbed)
@@ -107,13 +123,26 @@ func planStep(memory Memory, content Content, restore region.Set, request Reques
 	if !memory.Unreadable && !memory.inPlace() {
 		step.guard = step.Data.Intersect(content.Keep)
 	}
-	step.Verify = !request.NoVerify && !memory.Unreadable && !memory.LeavesAfterWrite
-	step.Compare = !memory.Unreadable && memory.Erase != EraseAllByWrite && (!request.Rewrite || memory.Erase == EraseNever)
+	step.Verify = !request.NoVerify && memory.checkable() && !memory.LeavesAfterWrite
+	step.Compare = memory.checkable() && memory.Erase != EraseAllByWrite && (!request.Rewrite || memory.Erase == EraseNever)
 	return step
+}
+
+// watch takes on the kept bytes that the image's own sectors leave out.
+func (s *Step) watch(kept, restore region.Set) {
+	outside := kept.Intersect(s.Memory.usable()).Subtract(s.Memory.disturbedBy(s.Data))
+	if s.Memory.Unreadable {
+		s.unwatched = outside
+	} else {
+		s.Watch, s.restore = outside, restore.Intersect(outside)
+	}
 }
 
 func (s Step) warnings(request Request) []string {
 	var warnings []string
+	if len(s.unwatched) > 0 {
+		warnings = append(warnings, cannotWatch(s.unwatched))
+	}
 	if s.Memory.Caution != "" && s.Data.Overlaps(s.Memory.firstWord()) {
 		warnings = append(warnings, s.Memory.Caution)
 	}
@@ -124,7 +153,7 @@ func (s Step) warnings(request Request) []string {
 }
 
 func notVerified(memory Memory) string {
-	if !memory.Unreadable {
+	if memory.checkable() {
 		return fmt.Sprintf("writing the %s makes this device leave its bootloader, so it is written but not verified; "+
 			"to check it, enter the bootloader again and run 'fwpkg verify' with the same firmware and --port", memory.Name)
 	}

@@ -43,7 +43,8 @@ type Result struct {
 	// SectorsErased, SectorsSkipped and SectorsRepaired count sectors that were
 	// rewritten, found unchanged, and written again after a fault.
 	SectorsErased, SectorsSkipped, SectorsRepaired int
-	// Verified says that every image byte was read back from the chip and found equal.
+	// Verified says that every image byte was read back from the chip, or hashed by
+	// it, and found equal.
 	Verified bool
 	Started  bool
 	// State says what the chip holds now.

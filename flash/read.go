@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -39,7 +38,7 @@ func (s *Session) Read(ctx context.Context, space region.Memory, r region.Range)
 }
 
 // Dump returns what the chip holds in the ranges, just as it is. A memory of
-// unknown size gives as much as it has.
+// unknown size gives as much as it has. A device's hash confirms what is read.
 func (s *Session) Dump(ctx context.Context, space region.Memory, ranges region.Set) (*hex.Image, error) {
 	if err := s.checkReadable(space, ranges); err != nil {
 		return nil, err
@@ -56,7 +55,10 @@ func (s *Session) Dump(ctx context.Context, space region.Memory, ranges region.S
 	image := new(hex.Image)
 	for _, memory := range s.chip.memoriesIn(space) {
 		for _, r := range ranges.Intersect(region.NewSet(memory.Range)) {
-			data, err := s.read(ctx, memory, r, true)
+			data, err := s.readConfirmed(ctx, memory, r, true)
+			if errors.Is(err, ErrNoHash) {
+				data, err = s.read(ctx, memory, r, true)
+			}
 			if err == nil {
 				err = image.Add(r.Start, data)
 			}
@@ -68,78 +70,12 @@ func (s *Session) Dump(ctx context.Context, space region.Memory, ranges region.S
 	return image, nil
 }
 
-// Difference is where a chip does not hold an image.
-type Difference struct {
-	Space  region.Memory
-	Ranges region.Set
-	// Expected and Found are the first bytes of the first range.
-	Expected, Found []byte
-}
-
-func (d Difference) String() string {
-	return fmt.Sprintf("the %s differs in %s, first at 0x%08X: expected %s, found %s",
-		d.Space, region.FormatSize(d.Ranges.Len()), d.Ranges.Bounds().Start, excerpt(d.Expected), excerpt(d.Found))
-}
-
-func newDifference(space region.Memory, ranges region.Set, expected, found *hex.Image, blank byte) Difference {
-	first := region.Span(ranges[0].Start, min(ranges[0].Len(), excerptSize))
-	difference := Difference{Space: space, Ranges: ranges, Expected: expected.Read(first, blank)}
-	for segment := range found.Chunks(first) {
-		difference.Found = append(difference.Found, segment.Data...)
-	}
-	return difference
-}
-
-// Compare reads the chip wherever the images have data, and returns a
-// Difference for each image that it does not hold.
-func (s *Session) Compare(ctx context.Context, contents ...Content) ([]Difference, error) {
-	var differences []Difference
-	for _, content := range contents {
-		if content.Image == nil {
-			continue
-		}
-		data := content.Image.Ranges()
-		if err := checkFit(s.chip, content.Space, data); err != nil {
-			return nil, err
-		}
-		found, err := s.Dump(ctx, content.Space, data)
-		if err != nil {
-			return nil, err
-		}
-		if err := s.confirm(ctx, content, found); err != nil {
-			return nil, err
-		}
-		if wrong := found.Conflicts(content.Image).Union(data.Subtract(found.Ranges())); len(wrong) > 0 {
-			differences = append(differences, newDifference(content.Space, wrong, content.Image, found, hex.Erased))
-		}
-	}
-	return differences, nil
-}
-
-// mostGlitches is more wrong places than noise on the wire would explain.
-const mostGlitches = 8
-
-// confirm reads a few isolated differences again: replies carry no checksum.
-func (s *Session) confirm(ctx context.Context, content Content, found *hex.Image) error {
-	wrong := found.Conflicts(content.Image)
-	if wrong.Len() > mostGlitches {
-		return nil
-	}
-	for _, memory := range s.chip.memoriesIn(content.Space) {
-		for _, r := range wrong.Intersect(region.NewSet(memory.Range)) {
-			data, err := s.readSurely(ctx, memory, r)
-			if err == nil {
-				err = found.Write(r.Start, data)
-			}
-			if err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
 func (s *Session) checkReadable(space region.Memory, ranges region.Set) error {
+	return s.checkReach(space, ranges, func(m Memory) bool { return !m.Unreadable })
+}
+
+// checkReach refuses ranges that lie in no memory, or in one that is not open.
+func (s *Session) checkReach(space region.Memory, ranges region.Set, open func(Memory) bool) error {
 	if s.chip.Protected {
 		return readProtected(s.chip)
 	}
@@ -148,7 +84,7 @@ func (s *Session) checkReadable(space region.Memory, ranges region.Set) error {
 		return problem.Refused("no-such-memory", "the bootloader of the %s reaches no %s", s.chip.Name, space)
 	}
 	for _, memory := range memories {
-		if memory.Unreadable && (ranges.Overlaps(memory.Range) || len(memories) == 1) {
+		if !open(memory) && (ranges.Overlaps(memory.Range) || len(memories) == 1) {
 			return unreadable(memory, ErrUnreadable)
 		}
 	}
@@ -169,6 +105,9 @@ func unreadable(memory Memory, cause error) error {
 
 // read is the one place that reads the device.
 func (s *Session) read(ctx context.Context, memory Memory, r region.Range, counted bool) ([]byte, error) {
+	if memory.Unreadable {
+		return nil, unreadable(memory, ErrUnreadable)
+	}
 	progress := func(int) {}
 	if counted {
 		progress = s.meter.advance
@@ -190,10 +129,54 @@ const (
 	sureChunk = 4 << 10
 )
 
-// readSurely reads until the same bytes come twice running. Serial bootloaders
-// send no checksum, and a wrong bit in a kept byte would be written back and
-// pass verification. USB checks its own packets.
+func unstable(r region.Range, how string) error {
+	return problem.Failed("unstable-read", "%s reads %s", r, how).WithHint("check the cable and the ground, or lower the rate with --baud")
+}
+
+// readConfirmed reads until the device's hash agrees, or gives ErrNoHash. Some
+// servers answer a read that failed with zeros, so a second one would prove nothing.
+func (s *Session) readConfirmed(ctx context.Context, memory Memory, r region.Range, counted bool) ([]byte, error) {
+	if !s.hashes(memory) || memory.SizeUnknown {
+		return nil, ErrNoHash
+	}
+	size := uint64(sureChunk)
+	if memory.FastReads {
+		size = longestQuestion
+	}
+	var all []byte
+	for start := r.Start; start < r.End; start += size {
+		chunk := region.Span(start, size).Intersect(r)
+		// The first guess is that it is blank, which saves reading it at all.
+		data := bytes.Repeat([]byte{memory.Erased}, int(chunk.Len()))
+		for reads := 0; ; reads++ {
+			same, err := s.hashesTo(ctx, memory, start, data)
+			if err != nil {
+				return nil, err
+			}
+			if same {
+				break
+			}
+			if reads == mostReads {
+				return nil, unstable(chunk, "other bytes each time than the device's hash of it says")
+			}
+			if data, err = s.read(ctx, memory, chunk, false); err != nil {
+				return nil, err
+			}
+		}
+		if all = append(all, data...); counted {
+			s.meter.advance(len(data))
+		}
+	}
+	return all, nil
+}
+
+// readSurely reads until a hash confirms the bytes, or else until the same come
+// twice running. Serial bootloaders send no checksum, and a wrong bit in a kept
+// byte would be written back and pass verification. USB checks its own packets.
 func (s *Session) readSurely(ctx context.Context, memory Memory, r region.Range) ([]byte, error) {
+	if data, err := s.readConfirmed(ctx, memory, r, false); !errors.Is(err, ErrNoHash) {
+		return data, err
+	}
 	if memory.FastReads || memory.SizeUnknown {
 		return s.read(ctx, memory, r, false)
 	}
@@ -210,8 +193,7 @@ func (s *Session) readSurely(ctx context.Context, memory Memory, r region.Range)
 				break
 			}
 			if attempt == mostReads {
-				return nil, problem.Failed("unstable-read", "%s reads differently each time", chunk).
-					WithHint("check the cable and the ground, or lower the rate with --baud")
+				return nil, unstable(chunk, "differently each time")
 			}
 			previous = data
 		}

@@ -36,6 +36,8 @@ type Session struct {
 	meter   meter
 	// pending is what earlier runs left in backups, and nil until it is needed.
 	pending *pending
+	// hashless is set once the device has turned out not to have its hash.
+	hashless bool
 }
 
 // Open identifies the chip. The session owns the device, and closes it if Open fails.
@@ -58,7 +60,7 @@ func (s *Session) identify(ctx context.Context) error {
 	if err != nil {
 		return deviceError(err)
 	}
-	s.chip, s.pending = chip, nil
+	s.chip, s.pending, s.hashless = chip, nil, false
 	return checkIdentity(chip, s.options.Board)
 }
 
@@ -123,6 +125,9 @@ func (s *Session) prepare(ctx context.Context, plan *Plan, step *Step) error {
 	}
 	step.precious = present
 	if err := step.content.Merge(present); err != nil {
+		return err
+	}
+	if err := s.readWatched(ctx, plan, step); err != nil {
 		return err
 	}
 	if err := s.checkUnerasable(ctx, step); err != nil {

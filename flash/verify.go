@@ -4,14 +4,16 @@ import (
 	"context"
 	"errors"
 
-	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 
-// verify reads back what was written, and returns nil if that is right. After
-// a repair it trusts nothing that was read before.
-func (w *writer) verify(ctx context.Context, dirty region.Set, everything bool) (*Difference, error) {
+// hashedGap is about what a further question costs, in bytes hashed.
+const hashedGap = 4 << 10
+
+// verify looks at what was written, and returns nil if that is right. After a
+// repair, or where an erase may go astray, it trusts nothing that was seen before.
+func (w *writer) verify(ctx context.Context, dirty region.Set, repaired bool) (*Difference, error) {
 	wanted := w.filled.Intersect(w.scope)
 	if !w.step.Verify {
 		w.unverified = true
@@ -20,42 +22,33 @@ func (w *writer) verify(ctx context.Context, dirty region.Set, everything bool) 
 		}
 		wanted = w.step.precious.Ranges().Intersect(w.scope) // their backup is about to go
 	}
-	if !everything {
+	if !repaired && !w.memory.strays() {
 		wanted = wanted.Intersect(dirty.Union(w.spotChecks(dirty)))
 	}
-	if len(wanted) == 0 {
+	if wanted = wanted.Union(w.step.Watch); len(wanted) == 0 {
 		return nil, nil
 	}
 	gap := uint64(shortGap)
-	if w.memory.FastReads {
+	if w.hashes(w.memory) {
+		gap = hashedGap
+	} else if w.memory.FastReads {
 		gap = w.memory.blockSize()
 	}
 	if wanted = bridge(wanted, gap, w.scope); w.memory.Erase == EraseAllByWrite {
 		wanted = region.Set{wanted.Bounds()} // every read starts over
 	}
 	w.meter.begin(Verifying, wanted.Len(), verifyShare)
-	var wrong region.Set
-	found := new(hex.Image)
-	for _, r := range wanted {
-		data, err := w.read(ctx, w.memory, r, true)
-		if errors.Is(err, ErrUnreadable) && !everything && len(wrong) == 0 {
-			w.unverified = true
-			w.warn("written, but not verified: %v", err)
-			return nil, nil
-		}
-		if err != nil {
-			return nil, err
-		}
-		if differs := differing(r.Start, w.expected(r), data); len(differs) > 0 {
-			wrong = append(wrong, differs...)
-			_ = found.Add(r.Start, data) // the ranges are apart
-		}
-	}
-	if len(wrong) == 0 {
+	var found finding
+	err := w.examiner.examine(ctx, &found, wanted, true)
+	if errors.Is(err, ErrUnreadable) && !repaired && len(found.wrong) == 0 && len(w.step.Watch) == 0 {
+		w.unverified = true
+		w.warn("written, but not verified: %v", err)
 		return nil, nil
 	}
-	difference := newDifference(w.memory.Space, wrong, w.step.content, found, w.memory.Erased)
-	return &difference, nil
+	if err != nil {
+		return nil, err
+	}
+	return found.difference(w.memory.Space, w.step.content, w.memory.Erased), nil
 }
 
 // giveUp reports a memory that will not take its content.
@@ -65,6 +58,15 @@ func (w *writer) giveUp(ctx context.Context, wrong *Difference) error {
 		// fails too, the mismatch is still the thing to report.
 		_ = w.device.Erase(ctx, w.memory.Space, w.memory.sectorsOf(first), func(int) {})
 	}
-	return problem.Refused("verify-failed", "verification failed: %s", wrong).
-		WithHint("the sector may be write-protected or worn out, or the supply too weak; the bootloader reports none of these")
+	return w.verifyFailed(errors.New(wrong.String()))
+}
+
+const layoutHint = "the chip's sectors may not be as described: check the board and the bank option"
+
+func (w *writer) verifyFailed(cause error) error {
+	hint := "the sector may be write-protected or worn out, or the supply too weak; the bootloader reports none of these"
+	if w.memory.strays() {
+		hint = layoutHint + "; or else " + hint
+	}
+	return problem.Refused("verify-failed", "verification failed: %w", cause).WithHint("%s", hint)
 }

@@ -32,21 +32,29 @@ type writer struct {
 	// that has image data or kept bytes. The rest is to be blank.
 	scope, filled region.Set
 	// last says that the chip is complete once this step is.
-	last bool
+	last     bool
+	examiner examiner
+	// suspects are watched bytes that may have been lost, and rescued those that were put back.
+	suspects, rescued region.Set
+	// seenAt is the execution's count of changes at the last verification.
+	seenAt int
 }
 
 func newWriter(e *execution, step Step, last bool) *writer {
-	w := &writer{execution: e, step: step, memory: step.Memory, filled: step.content.Ranges(), last: last}
+	w := &writer{
+		execution: e, step: step, memory: step.Memory, filled: step.content.Ranges().Subtract(step.Watch), last: last,
+		examiner: e.newExaminer(step.Memory, step.content), suspects: step.restore,
+	}
 	w.scope = step.Data.Union(step.Keep).Union(step.Lost)
 	if w.memory.Erase == EraseAllByWrite {
 		// The stream ends with the last byte that matters.
-		needed := step.Data.Union(w.programmedWords(w.filled))
+		needed := step.Data.Union(w.memory.programmedWords(step.content, w.filled))
 		w.scope = w.memory.align(region.Set{{Start: w.memory.Start, End: needed.Bounds().End}}, w.memory.wordSize())
 	}
 	return w
 }
 
-func (w *writer) expected(r region.Range) []byte { return w.step.content.Read(r, w.memory.Erased) }
+func (w *writer) expected(r region.Range) []byte { return w.examiner.expected(r) }
 
 // firstSector holds the word that an empty check looks at, if the step writes that.
 func (w *writer) firstSector() region.Set {
@@ -68,36 +76,55 @@ func (w *writer) run(ctx context.Context) error {
 	}
 	dirty := w.widen(changed)
 	w.count(dirty)
-	if len(dirty) == 0 {
+	if len(dirty) == 0 && len(w.suspects) == 0 {
 		return nil
 	}
+	return w.settle(ctx, dirty)
+}
+
+// settle rewrites dirty, and then whatever turns out wrong, until all is right.
+func (w *writer) settle(ctx context.Context, dirty region.Set) error {
 	var previous region.Set
 	for repairs := 0; ; repairs++ {
-		err := w.rewrite(ctx, dirty)
-		if errors.Is(err, ErrRewrite) && repairs < mostRepairs {
+		// Erasing the whole scope may do what erasing a part of it did not.
+		canWiden := w.memory.strays() && !slices.Equal(dirty, w.scope)
+		switch err := w.rewrite(ctx, dirty); {
+		case errors.Is(err, ErrRewrite) && repairs < mostRepairs:
 			w.repairing(dirty, err.Error())
 			continue
-		}
-		if err != nil {
+		case errors.Is(err, errEraseMissed) && canWiden && repairs < mostRepairs:
+			dirty = w.skipNothing()
+			w.repairing(dirty, err.Error())
+			continue
+		case errors.Is(err, errEraseMissed):
+			return w.verifyFailed(err)
+		case err != nil:
 			return err
 		}
 		wrong, err := w.verify(ctx, dirty, repairs > 0)
 		if err != nil || wrong == nil {
+			w.seenAt = w.changes
 			return err
 		}
 		w.result.State = Incomplete
-		if repairs == mostRepairs || w.memory.Erase == EraseNever || slices.Equal(wrong.Ranges, previous) {
+		stuck := slices.Equal(wrong.Ranges, previous)
+		if repairs == mostRepairs || w.memory.Erase == EraseNever || stuck && !canWiden {
 			return w.giveUp(ctx, wrong)
 		}
-		if len(wrong.Ranges.Subtract(dirty)) > 0 {
-			dirty = w.scope // erasing reaches further than the layout says
-			w.result.Skipped, w.result.SectorsSkipped = 0, 0
+		previous, w.suspects = wrong.Ranges, wrong.Ranges.Intersect(w.step.Watch)
+		if harmed := wrong.Ranges.Subtract(w.step.Watch); stuck || len(harmed.Subtract(dirty)) > 0 {
+			dirty = w.skipNothing() // erasing does not reach where the layout says
 		} else {
-			dirty = w.widen(wrong.Ranges)
+			dirty = w.widen(harmed)
 		}
-		previous = wrong.Ranges
 		w.repairing(dirty, wrong.String())
 	}
+}
+
+// skipNothing returns the whole scope, for rewriting.
+func (w *writer) skipNothing() region.Set {
+	w.result.Skipped, w.result.SectorsSkipped = 0, 0
+	return w.scope
 }
 
 func (w *writer) count(dirty region.Set) {
@@ -111,8 +138,17 @@ func (w *writer) count(dirty region.Set) {
 }
 
 func (w *writer) repairing(dirty region.Set, cause string) {
-	w.result.SectorsRepaired += len(w.memory.sectorsOf(dirty))
-	w.warn("%s; wrote %s again", cause, dirty.Bounds())
+	again := dirty.Union(w.suspects)
+	w.result.SectorsRepaired += len(w.memory.sectorsOf(again))
+	if len(again) > 0 {
+		w.warn("%s; wrote %s again", cause, again.Bounds())
+	}
+}
+
+// beginChange comes before anything is erased or written.
+func (w *writer) beginChange() {
+	w.result.State = Incomplete
+	w.changes++
 }
 
 // rewrite erases all of dirty before it writes any of it, in case sectors are
@@ -121,11 +157,14 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	w.result.State = Incomplete
+	if len(dirty) == 0 {
+		return w.putBack(ctx)
+	}
+	w.beginChange()
 	runs, erased := dirty, dirty
 	switch first := w.firstSector(); {
 	case w.memory.Erase == EraseBySector && !w.memory.WritesFromStart:
-		runs = w.worthWriting(dirty)
+		runs = w.memory.worthWriting(w.step.content, dirty, w.step.Keep)
 	case w.memory.Erase == EraseBySector:
 	case w.memory.EmptyCheck && dirty.Len() > first.Len():
 		erased = first // it would otherwise stay valid until it is written, last
@@ -137,6 +176,12 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 		if err := w.device.Erase(ctx, w.memory.Space, w.memory.sectorsOf(erased), w.meter.advance); err != nil {
 			return deviceError(err)
 		}
+	}
+	if err := w.putBack(ctx); err != nil {
+		return err
+	}
+	if err := w.checkErased(ctx, erased); err != nil {
+		return err
 	}
 	w.meter.begin(Writing, runs.Len(), writeShare)
 	progress := func(bytes int) {
@@ -155,38 +200,6 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 	return nil
 }
 
-// worthWriting leaves out what the erase has already made right.
-func (w *writer) worthWriting(erased region.Set) region.Set {
-	words := w.programmedWords(w.filled.Intersect(erased))
-	if w.memory.WriteOnce {
-		return words // a blank word stays free for the program to write
-	}
-	if w.memory.FastReads {
-		words = w.memory.align(words, w.memory.blockSize()).Intersect(erased) // a short block costs more than a whole one
-	}
-	return bridge(words, w.memory.blockSize(), erased)
-}
-
-// programmedWords returns the words that touch set and are not to be blank.
-func (w *writer) programmedWords(set region.Set) region.Set {
-	var words region.Set
-	size := w.memory.wordSize()
-	for _, r := range w.memory.align(set, size) {
-		for i, b := range w.expected(r) {
-			address, last := r.Start+uint64(i), len(words)-1
-			if b == w.memory.Erased || last >= 0 && address < words[last].End {
-				continue
-			}
-			if word := region.Span(address-uint64(i)%size, size).Intersect(r); last >= 0 && words[last].End == word.Start {
-				words[last].End = word.End
-			} else {
-				words = append(words, word)
-			}
-		}
-	}
-	return words
-}
-
 // vectorTable is the block that is written last, where the protocol allows, so
 // that half a program does not look like a whole one.
 func (w *writer) vectorTable() region.Set {
@@ -197,6 +210,6 @@ func (w *writer) vectorTable() region.Set {
 	case w.memory.Erase == EraseByWrite:
 		return w.memory.disturbedBy(first)
 	default:
-		return w.memory.align(w.memory.align(first, w.memory.blockSize()), w.memory.wordSize())
+		return w.memory.blocksOf(first)
 	}
 }

@@ -22,6 +22,7 @@ type stepJSON struct {
 	Write   []report.Span `json:"write"`
 	Keep    []report.Span `json:"keep"`
 	Lost    []report.Span `json:"lost"`
+	Watch   []report.Span `json:"watch,omitempty"`
 	Compare bool          `json:"compare"`
 	Verify  bool          `json:"verify"`
 }
@@ -34,7 +35,7 @@ func describePlan(plan *flash.Plan) *planJSON {
 	for _, step := range plan.Steps {
 		described.Steps = append(described.Steps, stepJSON{
 			Memory: step.Memory.Name, Sectors: spans(sectorRanges(step)), Write: spans(step.Data),
-			Keep: spans(step.Keep), Lost: spans(step.Lost), Compare: step.Compare, Verify: step.Verify,
+			Keep: spans(step.Keep), Lost: spans(step.Lost), Watch: spans(step.Watch), Compare: step.Compare, Verify: step.Verify,
 		})
 	}
 	return described
@@ -73,6 +74,7 @@ func stepRows(step flash.Step) [][]string {
 		}
 	}
 	add("keep", step.Keep, "")
+	add("watch", step.Watch, " (put back if an erase goes astray)")
 	if erase := step.Memory.Erase; erase != flash.EraseNotNeeded && erase != flash.EraseNever && !step.Memory.SizeUnknown {
 		remark := " (" + cli.Count(len(step.Sectors), "sector")
 		if step.Compare {
@@ -86,11 +88,13 @@ func stepRows(step flash.Step) [][]string {
 	} else {
 		add("lose", step.Lost, " (left blank)")
 	}
-	if step.Verify {
-		rows = append(rows, []string{"", "verify", "", "by reading back"})
-	} else {
-		rows = append(rows, []string{"", "verify", "", "no"})
+	how := "by reading back"
+	if !step.Verify {
+		how = "no"
+	} else if step.Memory.Hash != flash.NoHash {
+		how = "by the device's hash"
 	}
+	rows = append(rows, []string{"", "verify", "", how})
 	rows[0][0] = step.Memory.Name
 	return rows
 }

@@ -159,7 +159,11 @@ func (d *dfuse) write(ctx context.Context, address uint64, data []byte, progress
 	if l.purpose() == optionBytes {
 		return d.writeOptions(ctx, l.alternate, address, data, progress)
 	}
-	for block := range slices.Chunk(data, d.blockSize()) {
+	// Blocks are counted as the planner counts them, from the start of their stretch.
+	stretches, size := l.ranges(0), uint64(d.blockSize())
+	origin := stretches[slices.IndexFunc(stretches, func(r region.Range) bool { return r.End >= address })].Start
+	for len(data) > 0 {
+		block := data[:min(uint64(len(data)), size-(address-origin)%size)]
 		number, err := d.seekToWrite(ctx, l.alternate, region.Span(address, uint64(len(block))))
 		if err != nil {
 			return err
@@ -167,7 +171,7 @@ func (d *dfuse) write(ctx context.Context, address uint64, data []byte, progress
 		if err := d.download(ctx, number, block, blockLimit); err != nil {
 			return err
 		}
-		address += uint64(len(block))
+		address, data = address+uint64(len(block)), data[len(block):]
 		d.afterWrite = address
 		progress(len(block))
 	}

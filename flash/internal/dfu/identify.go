@@ -41,6 +41,9 @@ func (d *dfuse) identify(ctx context.Context, board *boards.Board) (flash.Chip, 
 
 	advertised := *main
 	if isROM && !hidden {
+		if board, err = d.asOptioned(ctx, board); err != nil {
+			return chip, err
+		}
 		if *main, err = d.followBankOption(ctx, advertised, options, uint64(board.Flash.Size)); err != nil {
 			return chip, err
 		}
@@ -48,7 +51,7 @@ func (d *dfuse) identify(ctx context.Context, board *boards.Board) (flash.Chip, 
 			chip.Notes = append(chip.Notes, "the flash is in two banks, and its size cannot be read: to reach the second, name the exact board")
 		}
 	}
-	chip.Memories = d.memories(board, hidden && !isROM)
+	chip.Memories = d.memories(board, isROM, hidden && !isROM)
 	if len(chip.Memories) == 0 || !fits(board, advertised, options) && !fits(board, *main, options) {
 		return chip, errWrongChip(board, d.info, advertised, options)
 	}

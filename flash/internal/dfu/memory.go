@@ -19,7 +19,7 @@ const (
 
 // memories turns the layouts into what the planner reads. There are none if
 // the device offers nothing of the board's flash.
-func (d *dfuse) memories(board *boards.Board, hidden bool) []flash.Memory {
+func (d *dfuse) memories(board *boards.Board, isROM, hidden bool) []flash.Memory {
 	var memories []flash.Memory
 	for _, l := range d.layouts {
 		for _, stretch := range l.ranges(0) {
@@ -27,6 +27,8 @@ func (d *dfuse) memories(board *boards.Board, hidden bool) []flash.Memory {
 			switch {
 			case l.purpose() == firmware:
 				memory = d.flashMemory(l, stretch, board)
+				// Only a ROM is trusted with a block from which blank words are left out.
+				memory.WriteOnce = memory.WriteOnce && isROM
 			case len(memories) > 0:
 				memory = guardedMemory(l, stretch, memories[0])
 			}
@@ -77,14 +79,15 @@ func (d *dfuse) flashMemory(l layout, stretch region.Range, board *boards.Board)
 	if len(memory.Sectors) == 0 {
 		return flash.Memory{}
 	}
-	memory.Name = slug(l.name)
+	// Without a chip ID, neither the device's word nor the board's proves the pages.
+	memory.Name, memory.UncertainLayout = slug(l.name), true
 	memory.Range = region.Range{Start: memory.Sectors[0].Start, End: memory.Sectors[len(memory.Sectors)-1].End}
 	if page := memory.Sectors[0].Len(); !known {
 		// Only the STM32F2, F4 and F7 have uneven sectors, and they have no ECC.
 		even := page == memory.Sectors[len(memory.Sectors)-1].Len()
 		memory.Erased, memory.WriteSize, memory.WriteOnce = 0xFF, widestWord, even
 		if page <= largestZeroingPage && d.info.Vendor == stVendor && l.alternate == d.layouts[0].alternate {
-			memory.Erased = 0x00
+			memory.Erased, memory.WriteSize = 0x00, page/2 // they are programmed in half pages
 		}
 	}
 	memory.WriteSize = wordDividing(memory.WriteSize, uint64(d.blockSize()))

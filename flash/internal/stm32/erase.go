@@ -51,7 +51,11 @@ func (d *device) Erase(ctx context.Context, _ region.Memory, sectors []flash.Sec
 // isWholeDie reports whether a mass erase, which is much quicker, would do the
 // same. A smaller part may have more flash than it admits to, and its owner data there.
 func (d *device) isWholeDie(sectors []flash.Sector) bool {
-	if quirks := d.part.STM32; quirks.NoMassErase || quirks.EarlyEraseFrom != 0 || len(sectors) != len(d.part.Flash.Layout()) {
+	var size uint64
+	for _, sector := range sectors {
+		size += sector.Len()
+	}
+	if quirks := d.part.STM32; quirks.NoMassErase || quirks.EarlyEraseFrom != 0 || size != uint64(d.part.Flash.Size) {
 		return false
 	}
 	die := boards.ByChipID(uint64(d.part.ChipID))

@@ -28,7 +28,9 @@ func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	}
 	fitted := *d.part
 	if chip.Protected, err = d.isProtected(ctx); err == nil && !chip.Protected {
-		err = d.readInfo(ctx, &chip, &fitted)
+		if err = d.readInfo(ctx, &chip, &fitted); err == nil {
+			err = d.settleLayout(ctx, &chip, &fitted)
+		}
 	}
 	if err != nil {
 		return flash.Chip{}, failure(err, "identifying the chip")

@@ -89,6 +89,10 @@ func addressOf(field []byte) (address uint64, intact bool) {
 
 func (r *stm32ROM) readFrom(field []byte) {
 	address, intact := addressOf(field)
+	if option := uint64(r.Board.STM32.BankOption.Address); address == option && r.HasFault(faultHiddenBanks) {
+		r.answer(false)
+		return
+	}
 	// Both hold for an F4's info block, which starts in the OTP area.
 	inMemory, inInfo := r.CellsAt(region.Flash, region.Span(address, 1)) != nil, r.showsInfoAt(address)
 	if !r.answer(intact && (inMemory || inInfo)) {
@@ -105,7 +109,7 @@ func (r *stm32ROM) readFrom(field []byte) {
 			r.Send(Info(r.Chip, span)...)
 			return
 		}
-		data := memory.Read(span)
+		data := Read(r.Chip, memory, span)
 		if r.reads++; r.FaultAt(simchip.FaultReadGlitch, r.reads) {
 			data[0] ^= 1
 		}
@@ -116,6 +120,8 @@ func (r *stm32ROM) readFrom(field []byte) {
 func (r *stm32ROM) showsInfoAt(address uint64) bool {
 	part := r.Board.STM32
 	switch {
+	case address != 0 && address == uint64(part.BankOption.Address):
+		return true
 	case part.InfoHidden || r.HasFault(simchip.FaultNoInfo):
 		return false
 	case part.InfoBlock.Size != 0:
@@ -170,7 +176,7 @@ func (r *stm32ROM) write(memory *simchip.Cells, address uint64, data []byte) {
 		memory.Set(address, data)
 		defer r.boot(true) // the chip resets to load its new options
 	default:
-		memory.Program(address, data)
+		Program(r.Chip, memory, address, data)
 	}
 	if !r.FaultAt(simchip.FaultLostACK, r.Writes) {
 		r.answer(accepted)

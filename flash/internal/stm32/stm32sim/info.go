@@ -8,8 +8,8 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-// Info returns part of the system memory: the size register and the unique
-// ID where the board has them, and zeros around them.
+// Info returns part of the system memory: the size register, the unique ID and
+// the bank option where the board has them, and zeros around them.
 func Info(c *simchip.Chip, span region.Range) []byte {
 	info := make([]byte, span.Len())
 	place := func(address uint64, value []byte) {
@@ -25,5 +25,8 @@ func Info(c *simchip.Chip, span region.Range) []byte {
 	for i, address := range c.Board.STM32.UniqueID {
 		place(uint64(address), id[4*i:][:4])
 	}
-	return info
+	if option := c.Board.STM32.BankOption; option.Address != 0 {
+		place(uint64(option.Address), binary.LittleEndian.AppendUint32(nil, 1<<option.Bit))
+	}
+	return withBankOption(c, span, info)
 }

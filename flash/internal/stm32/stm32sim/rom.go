@@ -15,6 +15,7 @@ const (
 	faultNACK        = "nack"
 	faultTornWrite   = "torn-write"
 	faultBootIgnored = "boot-ignored"
+	faultHiddenBanks = "hidden-banks"
 )
 
 // Model is the ROM on a serial line.
@@ -35,6 +36,7 @@ func Model() simchip.Model {
 			{Name: faultTornWrite, Default: 1, Description: "write N stops half way, with a NACK"},
 			{Name: simchip.FaultReadGlitch, Default: 1, Description: "a bit of flash read N is wrong on the wire"},
 			{Name: simchip.FaultNoInfo, Description: "the size register and the unique ID cannot be read"},
+			{Name: faultHiddenBanks, Description: "the bank option cannot be read"},
 			{Name: faultBootIgnored, Description: "BOOT0 is ignored once the first word is programmed (nBOOT_SEL=1)"},
 		},
 	}

@@ -22,6 +22,28 @@ func withGaps(size int) []byte {
 	return image
 }
 
+func TestLoaderThatStretchesShortWrites(t *testing.T) {
+	t.Parallel()
+	for _, expected := range []string{"stm32h743xi", "dfu"} {
+		b := newBench(t, "stm32h743xi", "stretch-writes")
+		b.expected = board(expected)
+		b.poke(base+128*kib, []byte("next sector"))
+		b.succeeds(request(base, withGaps(128*kib-40)), true)
+		b.holds(base+128*kib, []byte("next sector"))
+	}
+
+	// The simulator does stretch a short write.
+	b := newBench(t, "stm32h743xi", "stretch-writes")
+	device := b.device()
+	must(device.Identify(t.Context()))
+	if err := device.Write(t.Context(), region.Flash, base+128*kib-32, noise(1, 32), func(int) {}); err != nil {
+		t.Fatal(err)
+	}
+	if b.chip.Peek(region.Flash, region.Span(base+128*kib, 1))[0] == 0xFF {
+		t.Error("the next sector is unharmed")
+	}
+}
+
 func TestBlocksAreWholeAndAligned(t *testing.T) {
 	t.Parallel()
 	for name, test := range map[string]struct {
@@ -60,6 +82,16 @@ func TestHalfPagesOfAnUnknownL0(t *testing.T) {
 	b.succeeds(wanted, true)
 	if word := b.identify().Memories[0].WriteSize; word != 64 {
 		t.Errorf("the word has %d bytes", word)
+	}
+}
+
+func TestBankOptionIsFollowedOverUSB(t *testing.T) {
+	t.Parallel()
+	const options = `, "stm32": {"option_bytes": {"start": "0x1FFF7800", "size": 48}}}`
+	b := newBench(t, `{"inherits": "stm32g474xe-single-bank"`+options)
+	b.expected, b.tamper = board(`{"inherits": "stm32g474xe"`+options), rewording("128*004Kg", "256*02Kg")
+	if page := b.identify().Memories[0].Sectors[0]; page.Len() != 4*kib {
+		t.Errorf("the first page is %v, want 4 KiB", page.Range)
 	}
 }
 

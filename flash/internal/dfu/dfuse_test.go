@@ -275,8 +275,9 @@ func TestNonsensePollTimes(t *testing.T) {
 	b.tamper.control = absurd
 	b.refuses(request(base, noise(1, kib)), "dfu-protocol", "asks for a wait of 4h")
 
-	// An Openmoko is polled every 5 ms instead, which outlasts this chip's erase with its stalls.
-	b = newBench(t, "stm32l432xc", "short-poll")
+	// An Openmoko is polled every 5 ms instead, which outlasts this chip's erase with its stalls,
+	// and the writing of a small page.
+	b = newBench(t, `{"inherits": "stm32l432xc", "flash": {"sectors": [{"size": 256}]}}`, "short-poll")
 	b.tamper = tamper{func(info *usb.Info) { info.ID = usb.ID{Vendor: 0x1D50, Product: 0x5119} }, absurd}
 	b.succeeds(request(base, noise(1, 256)), true)
 	if waited := b.chip.Stats().Elapsed; waited > time.Second {

@@ -49,9 +49,10 @@ func (b *bench) record() *strings.Builder {
 // The frames are worked out from AN3155.
 func TestFramesOnTheWire(t *testing.T) {
 	t.Parallel()
-	const write, verify = "31 CE|08 00 08 00 00|07 01 02 03 FF FF FF FF FF F8|", "11 EE|08 00 08 00 00|02 FD|"
+	write := "31 CE|08 00 08 00 00|FF 01 02 03 " + strings.Repeat("FF ", 253) + "00|"
+	const verify = "11 EE|08 00 08 00 00|02 FD|"
 	for name, want := range map[string]string{
-		"stm32f103xb": "43 BC|00 02 02|31 CE|08 00 08 00 00|03 01 02 03 FF FC|" + verify,
+		"stm32f103xb": "43 BC|00 02 02|" + write + verify,
 		"stm32g431xb": "44 BB|00 00 00 01 01|" + write + verify,
 		"stm32g071xb": "44 BB|00 00 00 01 01|40ms|" + write + verify,
 	} {

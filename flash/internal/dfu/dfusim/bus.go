@@ -26,6 +26,7 @@ const (
 	faultDualBank      = "dual-bank"
 	faultDoublePages   = "double-pages"
 	faultHalfPages     = "half-pages"
+	faultStretch       = "stretch-writes"
 	faultStuckBusy     = "stuck-busy"
 	faultShortPoll     = "short-poll"
 	faultLengthStride  = "length-stride"
@@ -50,6 +51,7 @@ func Model() simchip.Model {
 		{Name: faultDualBank, Description: "DfuSe: an STM32F767 is set to two banks, and describes one"},
 		{Name: faultDoublePages, Description: "DfuSe: the layout claims 512 pages of 2 KiB, as on some GD32VF103"},
 		{Name: faultHalfPages, Description: "DfuSe: a custom bootloader claims pages half as large as the real ones"},
+		{Name: faultStretch, Description: "DfuSe: a custom bootloader stretches every write to 4 KiB, as Arduino's does on an STM32H7"},
 		{Name: faultStuckBusy, Default: 1 << 20, Description: "DfuSe: an erase from flash offset N upwards stays busy until the status is cleared twice"},
 		{Name: faultShortPoll, Description: "DfuSe: an erase announces 5 ms, and stalls status requests for 15 ms"},
 		{Name: faultLengthStride, Description: "DfuSe: blocks step by the length of the request, not by the transfer size"},

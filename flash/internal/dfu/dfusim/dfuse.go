@@ -1,6 +1,7 @@
 package dfusim
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
@@ -19,6 +20,10 @@ const (
 	// What an STM32L4 announces for an erase, and what it takes.
 	announcedErase = 5 * time.Millisecond
 	stalledErase   = 15 * time.Millisecond
+
+	// Arduino's H7 loader always programs its whole buffer.
+	stretchedTransfer = 4096
+	staleByte         = 0x5A
 
 	gigaDevice = 0x28E9
 	// The option bytes of an STM32F7, and the byte of them that holds nDBANK.
@@ -53,7 +58,10 @@ func newDfuSe(m *dfuMachine) *dfuSe {
 	}
 	d.openOptions(false)
 	m.settings = []string{"@Internal Flash  " + d.advertisedFlash()}
-	if !chip.Board.Bootloader.Range().Empty() || chip.HasFault(faultHalfPages) {
+	if chip.HasFault(faultStretch) {
+		m.functional.TransferSize = stretchedTransfer
+	}
+	if !chip.Board.Bootloader.Range().Empty() || chip.HasFault(faultHalfPages) || chip.HasFault(faultStretch) {
 		return d
 	}
 	// Every ROM has option bytes, even where the board does not say where they are.
@@ -204,7 +212,12 @@ func (d *dfuSe) write(r region.Range, data []byte) (dfuspec.Status, time.Duratio
 	if word := max(uint64(memory.Geometry.WriteSize), 1); r.Align(word) != r {
 		d.bus.Violation("wrote %v, which is not whole words of %d", r, word)
 	}
-	memory.Program(r.Start, data)
+	if size := uint64(d.functional.TransferSize); d.bus.HasFault(faultStretch) && r.Len() < size {
+		// The rest comes from whatever is in the loader's buffer.
+		stretched := region.Span(r.Start, size).Intersect(memory.Range)
+		data = slices.Concat(data, bytes.Repeat([]byte{staleByte}, int(stretched.Len()-r.Len())))
+	}
+	stm32sim.Program(d.bus.Chip, memory, r.Start, data)
 	return dfuspec.OK, time.Duration(len(data)) * stm32sim.ProgramByte
 }
 
@@ -228,7 +241,7 @@ func (d *dfuSe) upload(block uint16, length int) ([]byte, error) {
 	}
 	r := d.span(block, length)
 	if memory := d.locate(r); memory != nil {
-		return memory.Read(r), nil
+		return stm32sim.Read(d.bus.Chip, memory, r), nil
 	}
 	if d.showsUniqueID() {
 		return stm32sim.Info(d.bus.Chip, r), nil

@@ -28,11 +28,15 @@ need only --slot, --serial or --csv, and --ledger.
 
 A pattern may have {n}, {n:06} or {n:06X} for a counter; {yyyy} {yy} {mm} {dd}
 {ww} {ddd} {time} {utc} for the time; {chip} for the chip's unique ID; and
-{label}. The keys of a --config file are the names of these flags.`,
+{label}. The keys of a --config file are the names of these flags.
+
+A COMMAND is a line for the shell. It finds FWPKG_SLOT, FWPKG_PORT,
+FWPKG_CHIP_ID and FWPKG_UNIT_<NAME> in its environment, but no secret.`,
 		Examples: []string{
 			"fwpkg station --port sim --port sim --serial 'SN{n:06}'",
 			"fwpkg station product.fwpkg --slot A=usb:1-2.1 --slot B=usb:1-2.2 --serial 'SN{yy}{ww}-{n:05}'",
 			"fwpkg station product.fwpkg --slot A=COM3 --csv keys.csv --secret key --once",
+			"fwpkg station product.fwpkg --slot A=COM3 --serial 'SN{n:06}' --test ./test.sh --lock --order PO-17 --quantity 500",
 			"fwpkg station --config line1.json --operator 'late shift'",
 		},
 		Flags: stationFlags(),
@@ -73,7 +77,7 @@ func stationFlags() []cli.Flag {
 		&cli.BoolFlag{Name: "keep-unwritten", Usage: "keep the other bytes of the sectors that are erased"},
 		&cli.StringSliceFlag{Name: "allow", Usage: "allow writing this guarded `MEMORY`: option-bytes or otp"},
 		boardFlag(),
-	}, serialFlags(), packageFlags())
+	}, stepFlags(), serialFlags(), packageFlags())
 }
 
 func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
@@ -81,7 +85,10 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 		return nil, err
 	}
 	// Noted before --config adds its own: one file serves with and without --once.
-	runningOnly := slices.DeleteFunc([]string{"listen", "token", "settle", "trigger", "recheck"}, func(flag string) bool { return !call.IsSet(flag) })
+	typed := func(flags ...string) []string {
+		return slices.DeleteFunc(flags, func(flag string) bool { return !call.IsSet(flag) })
+	}
+	runningOnly, typedCommands := typed("listen", "token", "settle", "trigger", "recheck"), typed("provision", "test", "after")
 	argument, err := applyStationConfig(call)
 	if err != nil {
 		return nil, err
@@ -90,7 +97,7 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 		return nil, cli.UsageError("--once serves no page and waits for no unit, so it has no use for --%s", strings.Join(runningOnly, ", --")).
 			WithHint("leave that out, or run the station without --once")
 	}
-	setup, err := stationSetup(ctx, call, argument)
+	setup, err := stationSetup(ctx, call, argument, typedCommands)
 	if err != nil {
 		return nil, err
 	}
@@ -132,8 +139,10 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	} else {
 		err = attend(ctx, call, line, server, isFullScreen)
 	}
-	if summary.Tally = line.View().Tally; isFullScreen && !call.Bool("once") {
-		summary.tiles = line.View().Slots
+	view := line.View()
+	if summary.Tally, summary.Order = view.Tally, view.Order; isFullScreen && !call.Bool("once") {
+		summary.tiles = view.Slots
+		call.Warn(view.Alerts...) // they went with the screen
 	}
 	return summary, err
 }
@@ -211,6 +220,7 @@ type stationResult struct {
 	Package ledger.Package `json:"package"`
 	Ledger  string         `json:"ledger"`
 	ledger.Tally
+	Order *station.Order `json:"order,omitempty"`
 	// Units is left out by a station that keeps running: its units are in the ledger.
 	Units []station.Verdict `json:"units,omitempty"`
 	// tiles are the verdicts that went with the screen, of boards that are still in their fixtures.
@@ -225,4 +235,7 @@ func (r stationResult) Render(out *cli.Printer) {
 		out.Linef("%s", terminal.SlotLine(tile))
 	}
 	out.Linef("%s", terminal.TallyLine(r.Tally))
+	if r.Order != nil {
+		out.Linef("%s", terminal.OrderLine(*r.Order))
+	}
 }

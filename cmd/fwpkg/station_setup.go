@@ -20,7 +20,7 @@ import (
 )
 
 // stationSetup checks all that can be checked before a ledger or a port is opened.
-func stationSetup(ctx context.Context, call *cli.Call, argument string) (setup station.Setup, err error) {
+func stationSetup(ctx context.Context, call *cli.Call, argument string, typedCommands []string) (setup station.Setup, err error) {
 	machine, _ := os.Hostname()
 	setup = station.Setup{
 		Name: cmp.Or(call.String("station"), machine), Operator: operatorName(call),
@@ -30,6 +30,12 @@ func stationSetup(ctx context.Context, call *cli.Call, argument string) (setup s
 		return setup, err
 	}
 	if setup.Trigger, err = stationTrigger(call); err != nil {
+		return setup, err
+	}
+	if setup.Order, err = stationOrder(call); err != nil {
+		return setup, err
+	}
+	if setup.Steps, err = stationSteps(ctx, call, typedCommands); err != nil {
 		return setup, err
 	}
 	allowed, err := allowedAreas(call)
@@ -43,12 +49,19 @@ func stationSetup(ctx context.Context, call *cli.Call, argument string) (setup s
 	run := job.Run{
 		Access:         job.Access{Serial: connect.Options{Baud: call.Int("baud"), Reset: call.String("reset")}},
 		Request:        flash.Request{KeepUnwritten: call.Bool("keep-unwritten"), Allow: allowed},
-		OnlyUnitFields: call.Bool("only-unit-fields"),
+		OnlyUnitFields: call.Bool("only-unit-fields"), Lock: setup.Steps.Lock,
 	}
 	var badSlots, badValues error
 	setup.Slots, badSlots = station.NewSlots(slotSettings(call), work, run)
 	setup.Supply, badValues = stationSupply(ctx, call, work, setup.Slots)
-	return setup, errors.Join(badSlots, badValues)
+	if err := errors.Join(badSlots, badValues); err != nil {
+		return setup, err
+	}
+	if setup.Steps.Provision != nil && len(setup.Supply.Provisioned()) == 0 {
+		return setup, cli.UsageError("--provision has nothing to give, since no ${unit.NAME} lacks a source").WithHint("add its fields to the package, or leave it out")
+	}
+	err = fitToTest(call, &setup)
+	return setup, err
 }
 
 // operatorName asks the system last, as a service or a container often has no $USER.
@@ -65,6 +78,7 @@ func operatorName(call *cli.Call) string {
 func checkStationFlags(call *cli.Call) error {
 	for _, pair := range [][2]string{
 		{"no-unit-fields", "only-unit-fields"}, {"no-unit-fields", "serial"}, {"no-unit-fields", "unit"}, {"no-unit-fields", "csv"},
+		{"no-unit-fields", "provision"},
 	} {
 		if call.Bool(pair[0]) && call.IsSet(pair[1]) {
 			return cli.UsageError("--%s and --%s contradict each other", pair[0], pair[1]).WithHint("keep the one that you mean")
@@ -76,7 +90,7 @@ func checkStationFlags(call *cli.Call) error {
 	case call.Duration("settle") < 0:
 		return cli.UsageError("--settle cannot be negative").WithHint("give a time such as 2s")
 	}
-	for _, flag := range []string{"timeout", "recheck"} {
+	for _, flag := range []string{"timeout", "recheck", "command-timeout"} {
 		if call.Duration(flag) <= 0 {
 			return cli.UsageError("--%s must be positive", flag).WithHint("give a time such as 30s or 5m")
 		}

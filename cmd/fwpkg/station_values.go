@@ -32,7 +32,7 @@ func stationSupply(ctx context.Context, call *cli.Call, work *job.Job, slots []s
 		return nil, err
 	}
 	settings := supply.Settings{
-		Patterns: map[string]supply.Pattern{}, Label: call.String("label"),
+		Patterns: map[string]supply.Pattern{}, Label: call.String("label"), Provisioned: call.IsSet("provision"),
 		CSV: call.StringSlice("csv"), Secret: call.StringSlice("secret"), Shared: call.StringSlice("shared"),
 		MayKnowSecrets: func() bool {
 			location, err := stationLedgerLocation(call, slots)

@@ -108,9 +108,8 @@ func (u *Unit) lock(ctx context.Context, report Report) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	lasting, cancel := WithGrace(ctx, lockGrace)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(lockGrace, cancel) })()
 	for i, c := range u.chips {
 		started := time.Now()
 		err := c.Session.Lock(lasting)
@@ -120,4 +119,11 @@ func (u *Unit) lock(ctx context.Context, report Report) error {
 		}
 	}
 	return nil
+}
+
+// WithGrace returns a context that ends some time after its parent.
+func WithGrace(parent context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(parent))
+	forget := context.AfterFunc(parent, func() { time.AfterFunc(grace, cancel) })
+	return ctx, func() { forget(); cancel() }
 }

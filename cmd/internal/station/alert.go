@@ -10,6 +10,7 @@ type topic int
 
 const (
 	aboutApproval topic = iota
+	aboutAfter
 )
 
 // alert shows a trouble until the topic's next, or until that is nil.

@@ -19,9 +19,10 @@ var errSameUnit = errors.New("the unit has had its verdict")
 // attempt is one conversation with what is in a slot.
 type attempt struct {
 	*slot
-	order  request
+	cue    request
 	record ledger.Attempt
 	values supply.Values
+	ports  job.PerTarget
 	// isNew is set once the unit is known to be due a verdict.
 	isNew   bool
 	release func()
@@ -31,18 +32,21 @@ type attempt struct {
 }
 
 // flash gives the slot's unit a verdict. It returns nil if there turns out to
-// be no new unit, which cannot happen with a forced request.
-func (s *slot) flash(ctx context.Context, order request) *Verdict {
-	a := &attempt{slot: s, order: order, record: ledger.NewAttempt(), release: func() {}}
+// be no new unit, which cannot happen with a forced request, and with the reason
+// if the unit was turned away untouched.
+func (s *slot) flash(ctx context.Context, cue request) (*Verdict, error) {
+	a := &attempt{slot: s, cue: cue, record: ledger.NewAttempt(), release: func() {}}
 	a.record.Station, a.record.Operator, a.record.Slot = s.station.Name, s.station.Operator, s.Name
-	a.record.Package, a.record.Simulated = s.station.Product.Package, s.IsSimulated()
-	if !order.unasked {
-		s.show(func(tile *SlotView) { *tile = s.working(order.label) })
+	a.record.Package, a.record.Simulated, a.record.Order = s.station.Product.Package, s.IsSimulated(), s.station.Order.Name
+	if !cue.unasked {
+		s.show(func(tile *SlotView) { *tile = s.working(cue.label) })
 	}
 	limited, cancel := context.WithTimeout(ctx, s.station.Timeout)
 	defer cancel()
-	report, err := s.Flash(limited, s.isWatched, Hooks{Values: a.giveValues, Progress: a.showProgress})
+	report, err := s.Flash(limited, s.isWatched, a.hooks())
 	switch {
+	case a.isTurnedAway():
+		return nil, a.turnAway()
 	case err != nil && ctx.Err() != nil && !errors.Is(err, context.Canceled):
 		err = errors.Join(ctx.Err(), err)
 	case err != nil && ctx.Err() == nil && limited.Err() != nil:
@@ -50,10 +54,41 @@ func (s *slot) flash(ctx context.Context, order request) *Verdict {
 			WithHint("seat the board again; if good boards need longer, raise --timeout")
 	}
 	if !a.isNew && a.isNothingNew(ctx, err) {
-		return nil
+		return nil, nil
+	}
+	if s.station.Steps.Lock && problem.Is(err, "read-protected") {
+		err = a.lockedAlready(ctx)
 	}
 	s.emptySince = time.Time{}
-	return a.conclude(ctx, report, err)
+	return a.conclude(ctx, report, err), nil
+}
+
+// isTurnedAway reports that the line has no room or no values for the unit, which is no fault of the board's.
+func (a *attempt) isTurnedAway() bool {
+	return errors.Is(a.ledgerErr, errOrderBusy) || problem.Is(a.ledgerErr, codeOrderComplete) || problem.Is(a.ledgerErr, supply.CodeExhausted)
+}
+
+// turnAway leaves no record and no verdict.
+func (a *attempt) turnAway() error {
+	a.release()
+	a.last = nil
+	a.settleOn(SlotView{Name: a.Name, Port: a.Ports(), State: Waiting, Note: "not flashed"}, func(*View) {})
+	if !errors.Is(a.ledgerErr, errOrderBusy) {
+		a.station.stop(a.ledgerErr)
+	}
+	return a.ledgerErr
+}
+
+// settleOn ends the slot's work, and changes the rest of the view in the same moment.
+func (a *attempt) settleOn(tile SlotView, change func(*View)) {
+	a.station.update(func(view *View) {
+		view.Slots[a.index] = tile
+		change(view)
+		select {
+		case <-a.requests: // asked for while this unit was starting by itself
+		default:
+		}
+	})
 }
 
 // isNothingNew judges a conversation that ended before any value was given.
@@ -63,14 +98,14 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 	case errors.Is(err, errSameUnit):
 		a.recognised, a.last.isFromEarlierRun = time.Now(), false
 		a.seenAgain()
-		if !a.order.unasked {
+		if !a.cue.unasked {
 			a.show(func(tile *SlotView) {
 				*tile = a.last.tile
 				tile.Note = "this unit has passed already and was left alone"
 			})
 		}
 		return true
-	case !a.order.unasked:
+	case !a.cue.unasked:
 		return false
 	case ctx.Err() != nil:
 		return true
@@ -79,7 +114,7 @@ func (a *attempt) isNothingNew(ctx context.Context, err error) bool {
 		a.seenEmpty(a.record.Started)
 		a.explainWait(err)
 		return true
-	case a.order.swapped:
+	case a.cue.swapped:
 		return false
 	case isRefusal && a.last.hasPassed() && !problem.Is(err, "read-protected"):
 		return false // not the board that passed, unless that has locked itself since
@@ -101,7 +136,7 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 		}
 	}
 	chipID := a.record.ChipID()
-	switch isLast, err := a.isLast(ctx, a.order, chipID, unit); {
+	switch isLast, err := a.isLast(ctx, a.cue, chipID, unit); {
 	case problem.Is(err, job.CodeChanged):
 		a.record.Values = maps.Clone(a.last.record.Values)
 		return nil, err
@@ -111,18 +146,23 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 		return nil, errSameUnit
 	}
 	a.isNew = true
-	a.show(func(tile *SlotView) { *tile = a.working(a.order.label) })
+	a.show(func(tile *SlotView) { *tile = a.working(a.cue.label) })
 	release, err := a.station.claimChip(chipID, a.Name)
 	if err != nil {
 		return nil, err
 	}
 	a.release = release
 	isReturning := false
-	a.ledgerErr = a.station.run.Begin(ctx, &a.record, func(pool *ledger.Pool) (err error) {
-		isReturning = chipID != "" && pool.IsReturning()
-		a.values, err = a.station.Supply.Draw(pool, supply.Unit{ChipID: chipID, Label: a.order.label, Time: time.Now()})
-		return err
-	})
+	for isDue := true; isDue; isDue = a.awaitRoom(ctx, a.ledgerErr) {
+		a.ledgerErr = a.station.run.Begin(ctx, &a.record, func(pool *ledger.Pool) (err error) {
+			if err := a.station.Order.admit(pool); err != nil {
+				return err
+			}
+			isReturning = chipID != "" && pool.IsReturning()
+			a.values, err = a.station.Supply.Draw(pool, supply.Unit{ChipID: chipID, Label: a.cue.label, Time: time.Now()})
+			return err
+		})
+	}
 	if a.ledgerErr != nil {
 		return nil, a.ledgerErr
 	}
@@ -130,15 +170,23 @@ func (a *attempt) giveValues(ctx context.Context, unit Unit) (map[string]string,
 		a.warnings = append(a.warnings, "a chip with this ID has passed with these values, and this one did not hold them: "+
 			"unless it was erased since, it is a clone, and the station needs --ignore-chip-ids")
 	}
+	a.showValues()
+	if err := a.provision(ctx); err != nil {
+		return nil, err
+	}
+	a.showValues()
+	return a.values.ByName, nil
+}
+
+func (a *attempt) showValues() {
 	a.station.update(func(view *View) {
-		if a.order.label == "" {
+		if a.cue.label == "" {
 			view.Slots[a.index].Unit = UnitName(a.record)
 		}
 		if left := a.values.Left; left != supply.Unlimited && (view.Left == supply.Unlimited || left < view.Left) {
 			view.Left = left
 		}
 	})
-	return a.values.ByName, nil
 }
 
 // mayBeClone reports whether a returning chip lacks values that it has passed with.
@@ -161,14 +209,15 @@ func (a *attempt) showProgress(phase string, fraction float64) {
 // conclude writes the record first: no tile says PASS unless the ledger does.
 func (a *attempt) conclude(ctx context.Context, report Report, err error) *Verdict {
 	a.record.DurationMS, a.record.Verified = time.Since(a.record.Started).Milliseconds(), report.Verified && err == nil
+	a.record.Locked = report.Locked
 	for phase, spent := range report.Times {
 		a.record.PhasesMS[phase] = spent.Milliseconds()
 	}
 	if len(a.record.Chips) == 0 && !a.station.IgnoreChipIDs {
 		a.record.Chips = append(a.record.Chips, report.Chips...)
 	}
-	if a.order.label != "" {
-		a.record.Values["label"] = a.order.label
+	if a.cue.label != "" {
+		a.record.Values["label"] = a.cue.label
 	}
 	err = a.station.Supply.Conceal(err, a.values)
 	a.setOutcome(err)
@@ -178,7 +227,7 @@ func (a *attempt) conclude(ctx context.Context, report Report, err error) *Verdi
 		err = unrecorded
 		a.setOutcome(err)
 	}
-	verdict := Verdict{Attempt: a.record, Unit: UnitName(a.record), Err: err, Warnings: a.warnings}
+	verdict := Verdict{Attempt: a.record, Unit: UnitName(a.record), Err: err, Warnings: slices.Concat(a.values.Warnings, a.warnings)}
 	for _, warning := range report.Warnings {
 		verdict.Warnings = append(verdict.Warnings, a.station.Supply.ConcealText(warning, a.values))
 	}
@@ -187,22 +236,26 @@ func (a *attempt) conclude(ctx context.Context, report Report, err error) *Verdi
 	}
 	a.last = &visitor{record: a.record, values: a.values.ByName, tile: a.tileOf(verdict), isInSight: true}
 	a.release()
-	a.station.update(func(view *View) {
-		view.Slots[a.index] = a.last.tile
+	a.publish(verdict)
+	return &verdict
+}
+
+// publish tells a recorded verdict to the views, the order's count and --after.
+func (a *attempt) publish(verdict Verdict) {
+	a.settleOn(a.last.tile, func(view *View) {
 		view.Tally.Count(verdict.Attempt)
 		view.Recent = slices.Concat([]Verdict{verdict}, view.Recent[:min(len(view.Recent), recentVerdicts-1)])
-		select {
-		case <-a.requests: // asked for while this unit was starting by itself
-		default:
-		}
 	})
-	if problem.Is(a.ledgerErr, supply.CodeExhausted) {
-		a.station.stop(a.ledgerErr)
+	select {
+	case a.station.recount <- struct{}{}:
+	default:
 	}
 	if a.station.Report != nil {
 		a.station.Report(verdict)
 	}
-	return &verdict
+	if a.finished != nil {
+		a.finished <- handover{verdict, a.variables()}
+	}
 }
 
 func (a *attempt) setOutcome(err error) {

@@ -17,18 +17,24 @@ type Fixture interface {
 	IsEndless() bool
 	// ComesWithUnit reports whether a port exists only while a unit is there.
 	ComesWithUnit() bool
+	// CanReenter reports whether the fixture finds a unit again once its program runs.
+	CanReenter() bool
 	// IsPresent reports whether all ports exist, without disturbing the unit.
 	IsPresent(ctx context.Context) bool
 	// Flash identifies the unit, asks for its values, and flashes it.
-	// With keepInSight the unit's program is not started if that would hide it.
+	// With keepInSight the unit's program is not started if that would hide it, unless it is to be tested.
 	Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Report, error)
 }
 
 // Hooks are called by Flash, on the caller's goroutine.
 type Hooks struct {
+	// Reaching is called first, with the port of each chip.
+	Reaching func(ports job.PerTarget)
 	// Values is called before anything is erased. Its error ends Flash.
 	Values   func(ctx context.Context, unit Unit) (map[string]string, error)
 	Progress func(phase string, fraction float64)
+	// Test and BeforeLock are those of job.Run.
+	Test, BeforeLock func(ctx context.Context) error
 }
 
 // Unit is a board that has answered.
@@ -42,8 +48,8 @@ type Unit struct {
 
 // Report is how far Flash got.
 type Report struct {
-	Chips    []ledger.Chip
-	Verified bool
-	Times    map[string]time.Duration
-	Warnings []string
+	Chips            []ledger.Chip
+	Verified, Locked bool
+	Times            map[string]time.Duration
+	Warnings         []string
 }

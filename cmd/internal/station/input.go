@@ -72,12 +72,12 @@ func (s *Station) scan(view *View, label string) (string, error) {
 }
 
 // ask hands a request to a slot, whose old verdict vanishes at once. It runs under the station's lock.
-func (s *slot) ask(view *View, order request) error {
+func (s *slot) ask(view *View, cue request) error {
 	tile := &view.Slots[s.index]
 	if tile.State != Working {
 		select {
-		case s.requests <- order:
-			*tile = s.working(order.label)
+		case s.requests <- cue:
+			*tile = s.working(cue.label)
 			return nil
 		default:
 		}

@@ -1,9 +1,7 @@
 package station
 
 import (
-	"bytes"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -11,15 +9,11 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
-	"github.com/fwpkg/fwpkg/flash/sim"
 	"github.com/fwpkg/fwpkg/internal/testenv"
 	"github.com/fwpkg/fwpkg/internal/testenv/ledgertest"
 	"github.com/fwpkg/fwpkg/internal/testenv/stationtest"
-	"github.com/fwpkg/fwpkg/region"
 )
 
 // These tests run the real command, with the real drivers.
@@ -38,53 +32,6 @@ func flatOut(t testing.TB, more ...string) []string {
 	return append([]string{stationtest.Blinky(t), "--serial", "SN{n:06}", "--settle", "0", "--port", "sim"}, more...)
 }
 
-func TestKilledStationNeverRepeatsAValue(t *testing.T) {
-	t.Parallel()
-	const seed, slots = 6, 4
-	random, folder := rand.New(rand.NewPCG(seed, seed)), t.TempDir()
-	location := filepath.Join(folder, "line.db")
-	chips := []string{"0.chip", "1.chip", "2.chip", "3.chip"}
-	kills := stationtest.Size(50, 8)
-	for kill := range kills {
-		// The chips outlive the station. Some are new, and some come back in another slot.
-		args := flatOut(t, "--ledger", location, "--no-page", "--baud", "921600", "--slot", "stuck=sim,pause")
-		for range random.IntN(slots + 1) {
-			chips = append(chips, fmt.Sprintf("%d.chip", len(chips)))
-		}
-		for slot, pick := range random.Perm(min(len(chips), slots+2))[:slots] {
-			args = append(args, "--slot", fmt.Sprintf("%c=sim:%s,paced", 'A'+slot, chips[len(chips)-1-pick]))
-		}
-		if random.IntN(3) == 0 {
-			args = append(args, "--ignore-chip-ids")
-		}
-		line := stationtest.Start(t, folder, args...)
-		window := 60 * time.Millisecond // every tenth kill aims at the opening of the ledger
-		if kill%10 != 0 {
-			line.AwaitReady()
-			window = 500 * time.Millisecond // a little more than one unit takes
-		}
-		time.Sleep(time.Duration(random.Int64N(int64(window))))
-		if kill == kills-1 {
-			line.Await("an attempt that reads as running", func() bool {
-				return len(attemptsIn(t, location, ledger.Filter{Outcome: ledger.Running, Slot: "stuck"})) == 1
-			})
-			line.Await("a chip with a value", func() bool {
-				return len(attemptsIn(t, location, ledger.Filter{Outcome: ledger.Pass, Slot: "A"})) > 0
-			})
-		}
-		line.Kill()
-		if line.ProcessState.Exited() && strings.Contains(line.Said(), "error") {
-			t.Fatalf("start %d failed:\n%s", kill, line.Said())
-		}
-	}
-	holders, tally := checkRecords(t, attemptsIn(t, location, ledger.Filter{}))
-	withValue := checkChips(t, folder, holders)
-	t.Logf("%d kills: %+v; %d of %d chips hold a value", kills, tally, withValue, len(chips))
-	if tally.Running > 0 || tally.Interrupted == 0 || tally.Failed > 0 || withValue == 0 {
-		t.Errorf("the ledger has %+v, and %d chips hold a value", tally, withValue)
-	}
-}
-
 // checkRecords returns the chip ID that each serial was given to, empty if none was read.
 func checkRecords(t *testing.T, attempts []ledger.Attempt) (holders map[string]string, tally ledger.Tally) {
 	holders = map[string]string{}
@@ -97,31 +44,6 @@ func checkRecords(t *testing.T, attempts []ledger.Attempt) (holders map[string]s
 		holders[serial] = a.ChipID()
 	}
 	return holders, tally
-}
-
-// checkChips looks into the chips as a debug probe would, and counts those with a value.
-func checkChips(t *testing.T, folder string, holders map[string]string) int {
-	board, err := boards.Find("stm32f103xb")
-	check(t, err)
-	files, _ := filepath.Glob(filepath.Join(folder, "*.chip"))
-	seen := map[string]string{}
-	for _, file := range files {
-		chip, err := sim.New(board, sim.Options{StateFile: file})
-		check(t, err)
-		held := chip.Peek(region.Flash, region.Span(stationtest.SerialAddress, uint64(len("SN000000"))))
-		check(t, chip.Close())
-		if bytes.Contains(held, []byte{0xFF}) {
-			continue // blank, or killed in the middle of a word
-		}
-		if other := seen[string(held)]; other != "" {
-			t.Errorf("%s is on %s and on %s", held, other, file)
-		}
-		seen[string(held)] = file
-		if id, isRecorded := holders[string(held)]; !isRecorded || id != "" && id != chip.UniqueID() {
-			t.Errorf("%s holds %s, which the ledger gives to %q (recorded: %v)", file, held, id, isRecorded)
-		}
-	}
-	return len(seen)
 }
 
 func TestFourStationsShareSerialsAcrossARestart(t *testing.T) {

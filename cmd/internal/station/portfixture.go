@@ -2,6 +2,9 @@ package station
 
 import (
 	"context"
+	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -40,6 +43,29 @@ func (f *portFixture) ComesWithUnit() bool {
 	return f.IsEndless() || slices.ContainsFunc(f.sockets, func(socket connect.Socket) bool { return socket.ComesWithUnit })
 }
 
+func (f *portFixture) CanReenter() bool {
+	for i, target := range f.job.Targets {
+		if !connect.CanReenter(f.ports[i], target.Board, f.run.Serial) {
+			return false
+		}
+	}
+	return true
+}
+
+// portsOfUnit names each chip's port. For a test, a simulator that makes a new
+// chip each time it is opened gets a file in folder, so that it can be opened again.
+func (f *portFixture) portsOfUnit(folder string) job.PerTarget {
+	ports := job.PerTarget{}
+	for i, target := range f.job.Targets {
+		ports[target.Name] = f.ports[i]
+		if folder != "" && connect.IsFreshSimulator(f.ports[i]) {
+			_, settings, _ := strings.Cut(f.ports[i], ",")
+			ports[target.Name] = strings.TrimSuffix(fmt.Sprintf("sim:%s,%s", filepath.Join(folder, fmt.Sprint(i, ".chip")), settings), ",")
+		}
+	}
+	return ports
+}
+
 func (f *portFixture) hidesWhenStarted() bool {
 	return slices.ContainsFunc(f.sockets, func(socket connect.Socket) bool { return socket.HidesWhenStarted })
 }
@@ -53,7 +79,16 @@ func (f *portFixture) IsPresent(ctx context.Context) bool {
 }
 
 func (f *portFixture) Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Report, error) {
-	run := f.run
+	run, folder := f.run, ""
+	if hooks.Test != nil && slices.ContainsFunc(f.ports, connect.IsFreshSimulator) {
+		var err error
+		if folder, err = os.MkdirTemp("", "fwpkg-unit-"); err != nil {
+			return Report{}, err
+		}
+		defer os.RemoveAll(folder)
+	}
+	run.Ports, run.Test, run.BeforeLock = f.portsOfUnit(folder), hooks.Test, hooks.BeforeLock
+	hooks.Reaching(run.Ports)
 	run.Request.NoStart = keepInSight && f.hidesWhenStarted()
 	run.RestartUntouched = !run.Request.NoStart
 	run.Wait = f.IsPresent(ctx) // a port that has just appeared may not have its permissions yet
@@ -74,7 +109,11 @@ func (f *portFixture) Flash(ctx context.Context, keepInSight bool, hooks Hooks) 
 		hooks.Progress(string(event.Phase), (done+event.Fraction)/float64(len(f.job.Targets)))
 	}
 	outcomes, err := f.job.Flash(ctx, run)
-	report := Report{Verified: outcomes.Verified(), Times: map[string]time.Duration{}}
+	return reportOf(outcomes), adviseForStation(err)
+}
+
+func reportOf(outcomes job.Report) Report {
+	report := Report{Verified: outcomes.Verified(), Locked: outcomes.Locked(), Times: map[string]time.Duration{}}
 	var identities []job.Identity
 	for _, outcome := range outcomes {
 		identities = append(identities, outcome.Identity)
@@ -86,7 +125,7 @@ func (f *portFixture) Flash(ctx context.Context, keepInSight bool, hooks Hooks) 
 		}
 	}
 	report.Chips = chipsOf(identities)
-	return report, adviseForStation(err)
+	return report
 }
 
 // chipsOf puts the main chip first and the others by name, so that a unit is

@@ -47,6 +47,11 @@ func newPortFixture(settings []string, work *job.Job, run job.Run) (fixture *por
 	if err := work.CheckPorts(run.Access); err != nil {
 		return nil, err
 	}
+	if run.Lock {
+		if err := work.CheckLock(run.Access); err != nil {
+			return nil, err
+		}
+	}
 	fixture = &portFixture{job: work, run: run}
 	for _, target := range work.Targets {
 		port := run.Ports.For(target.Name)

@@ -24,6 +24,8 @@ type slot struct {
 	station  *Station
 	index    int
 	requests chan request
+	// finished is the way to --after, if there is one.
+	finished chan handover
 	// isWatched says that units start by themselves, so the slot must see each one go.
 	isWatched bool
 
@@ -42,11 +44,11 @@ func (s *slot) serve(ctx context.Context) error {
 	s.isWatched = s.trigger() == OnAppear || s.trigger() == OnAnswer
 	s.recall(ctx)
 	for pause := time.Duration(0); ; {
-		order, ok := s.next(ctx, pause)
+		cue, ok := s.next(ctx, pause)
 		if !ok {
 			return nil
 		}
-		verdict := s.flash(ctx, order)
+		verdict, _ := s.flash(ctx, cue)
 		if verdict != nil && verdict.Outcome == ledger.Interrupted {
 			return s.blame(verdict.Err)
 		}
@@ -76,19 +78,19 @@ func (s *slot) next(ctx context.Context, pause time.Duration) (request, bool) {
 			return request{}, false
 		case <-s.station.stopped:
 			return request{}, false
-		case order := <-s.requests:
+		case cue := <-s.requests:
 			s.awaitPort(ctx)
-			return order, s.isOpen(ctx)
+			return cue, s.isOpen(ctx)
 		case <-time.After(pause):
 		}
-		if order, isDue := s.look(ctx); isDue {
-			return order, s.isOpen(ctx)
+		if cue, isDue := s.look(ctx); isDue {
+			return cue, s.isOpen(ctx)
 		}
 	}
 }
 
 // look decides from the port alone whether there may be a new unit.
-func (s *slot) look(ctx context.Context) (order request, isDue bool) {
+func (s *slot) look(ctx context.Context) (cue request, isDue bool) {
 	settle, wasEmpty := s.station.Settle, !s.emptySince.IsZero()
 	wasLongEmpty := wasEmpty && time.Since(s.emptySince) >= settle
 	switch {

@@ -60,9 +60,9 @@ func (b *board) unit() Unit {
 
 // socket is a Fixture that the test puts boards into.
 type socket struct {
-	isUSB bool
-	mu    sync.Mutex
-	board *board
+	isUSB, locks bool
+	mu           sync.Mutex
+	board        *board
 }
 
 func (s *socket) put(b *board) {
@@ -79,6 +79,7 @@ func (s *socket) held() *board {
 
 func (*socket) Ports() string                    { return "socket" }
 func (*socket) IsSimulated() bool                { return true }
+func (*socket) CanReenter() bool                 { return true }
 func (*socket) IsEndless() bool                  { return false }
 func (s *socket) ComesWithUnit() bool            { return s.isUSB }
 func (s *socket) IsPresent(context.Context) bool { return !s.isUSB || s.held() != nil }
@@ -114,8 +115,21 @@ func (s *socket) Flash(ctx context.Context, keepInSight bool, hooks Hooks) (Repo
 		if b.hidesWhenStarted && !keepInSight {
 			s.put(nil)
 		}
-		return Report{Verified: !b.isUnreadable}, b.failure
+		return s.finish(ctx, b, hooks)
 	}
+}
+
+func (s *socket) finish(ctx context.Context, b *board, hooks Hooks) (Report, error) {
+	report, err := Report{Verified: !b.isUnreadable}, b.failure
+	if err == nil && hooks.Test != nil {
+		err = hooks.Test(ctx)
+	}
+	if err == nil && s.locks {
+		if err = hooks.BeforeLock(ctx); err == nil {
+			b.refusal, report.Locked = problem.Refused("read-protected", "locked"), true
+		}
+	}
+	return report, err
 }
 
 type serialField struct{}

@@ -50,6 +50,8 @@ type Setup struct {
 	Trigger  Trigger
 	Supply   *supply.Supply
 	Ledger   *ledger.Ledger
+	Steps    Steps
+	Order    Order
 	// Settle is how long a slot must be empty before a board that cannot be
 	// recognised counts as another one.
 	Settle time.Duration
@@ -87,6 +89,8 @@ type Station struct {
 	// stopped is closed, with cause set, when no more units are taken.
 	stopped chan struct{}
 	cause   error
+	// recount wakes the watcher of the order.
+	recount chan struct{}
 }
 
 // New joins the ledger. Close leaves it.
@@ -110,6 +114,11 @@ func New(ctx context.Context, setup Setup) (*Station, error) {
 		s.view.ScanSlot = setup.Slots[0].Name
 	}
 	s.alert(aboutApproval, setup.Doubt)
+	s.recount = make(chan struct{}, 1)
+	if err := s.countOrder(ctx); err != nil {
+		s.Close()
+		return nil, err
+	}
 	return s, nil
 }
 
@@ -117,43 +126,57 @@ func New(ctx context.Context, setup Setup) (*Station, error) {
 func (s *Station) Close() { s.run.Leave() }
 
 // Run serves units until ctx ends or the station has to stop. Being stopped is an
-// error only if that cut a unit short.
+// error only if that cut a unit short, and completing the order is none.
 func (s *Station) Run(ctx context.Context) error {
 	watching, stopWatching := context.WithCancel(ctx)
 	var watchers sync.WaitGroup
 	if s.Approval.Ask != nil {
 		watchers.Go(func() { s.watchApproval(watching) })
 	}
-	interruptions := make([]error, len(s.slots))
-	var slots sync.WaitGroup
-	for i, one := range s.slots {
-		slots.Go(func() { interruptions[i] = one.serve(ctx) })
+	if s.Order.Name != "" {
+		watchers.Go(func() { s.watchOrder(watching) })
 	}
-	slots.Wait()
+	interruptions := s.eachSlot(ctx, func(one *slot) error { return one.serve(ctx) })
 	stopWatching()
 	watchers.Wait()
-	s.stop(nil)
-	return errors.Join(append(interruptions, s.cause)...)
+	if s.stop(nil); problem.Is(s.cause, codeOrderComplete) {
+		return interruptions
+	}
+	return errors.Join(interruptions, s.cause)
 }
 
 // RunOnce flashes what is in each slot now. labels is nil, or has one for each
 // slot. The error names every slot that did not pass.
 func (s *Station) RunOnce(ctx context.Context, labels []string) ([]Verdict, error) {
-	verdicts := make([]Verdict, len(s.slots))
+	verdicts := make([][]Verdict, len(s.slots))
+	err := s.eachSlot(ctx, func(one *slot) error {
+		cue := request{force: true}
+		if labels != nil {
+			cue.label = labels[one.index]
+		}
+		verdict, err := one.flash(ctx, cue)
+		if verdict != nil {
+			verdicts[one.index], err = []Verdict{*verdict}, verdict.Err
+		}
+		return one.blame(err)
+	})
+	return slices.Concat(verdicts...), err
+}
+
+// eachSlot works on all slots at once, and returns when nothing more follows from that.
+func (s *Station) eachSlot(ctx context.Context, work func(*slot) error) error {
+	finishAfter := s.startAfter(ctx)
 	failures := make([]error, len(s.slots))
 	var slots sync.WaitGroup
 	for i, one := range s.slots {
-		order := request{force: true}
-		if labels != nil {
-			order.label = labels[i]
-		}
-		slots.Go(func() {
-			verdicts[i] = *one.flash(ctx, order)
-			failures[i] = one.blame(verdicts[i].Err)
-		})
+		slots.Go(func() { failures[i] = work(one) })
 	}
 	slots.Wait()
-	return verdicts, errors.Join(failures...)
+	finishAfter()
+	brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), orderInterval)
+	defer cancel()
+	_ = s.countOrder(brief) // for the summary, which can do with the count before
+	return errors.Join(failures...)
 }
 
 // stop lets the units in work finish and takes no others.

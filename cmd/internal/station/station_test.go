@@ -258,7 +258,8 @@ func TestExhaustionStopsAfterTheUnitsInWork(t *testing.T) {
 		b.start()
 		time.Sleep(time.Second)
 		b.b.put(&board{})
-		b.after(time.Minute, "passed S1, failed "+supply.CodeExhausted)
+		b.after(time.Minute, "passed S1, waiting")
+		b.recorded("A:S1:pass") // the second board is not to blame
 		b.enter("A", "stopped")
 		if err := b.stop(); !problem.Is(err, supply.CodeExhausted) || b.View().Left != 0 {
 			b.Errorf("got %v with %d left", err, b.View().Left)

@@ -3,7 +3,6 @@ package station
 import (
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
-	"github.com/fwpkg/fwpkg/cmd/internal/station/supply"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -53,6 +52,14 @@ func inBrief(failure *problem.Error) (summary, step string) {
 		return "it lacks this firmware", "send it back for flashing"
 	case job.CodeChanged:
 		return "its firmware has changed", "flash it again"
+	case codeTestFailed:
+		return "the test failed", "retry, or set it aside"
+	case codeTestTimeout:
+		return "the test took too long", "retry, or set it aside"
+	case codeProvisionFailed, "bad-provision":
+		return "provisioning failed", getHelp
+	case "cannot-lock", "not-back", "lock-failed", "lock-unproved", "locked-early":
+		return "locking failed", getHelp
 	case "value-taken":
 		return "the label is used already", "check the label"
 	case "label-changed":
@@ -61,8 +68,6 @@ func inBrief(failure *problem.Error) (summary, step string) {
 		return "the port cannot be used", getHelp
 	case ledger.CodeUnavailable:
 		return "it could not be recorded", getHelp
-	case supply.CodeExhausted:
-		return "no values are left", getHelp
 	}
 	if failure.Status() == problem.StatusFailed {
 		return "flashing failed", reseat

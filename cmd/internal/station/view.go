@@ -24,6 +24,8 @@ type View struct {
 	Recent []Verdict `json:"recent"`
 	// Left is how many more units there are values for, or supply.Unlimited.
 	Left int64 `json:"left"`
+	// Order is nil if the station works on none.
+	Order *Order `json:"order"`
 	// ScanSlot is the slot that the next label goes to.
 	ScanSlot string `json:"scan_slot"`
 	// Alerts are troubles that change no verdict.
@@ -93,11 +95,20 @@ func (v Verdict) State() State {
 // Duration is how long the unit took.
 func (v Verdict) Duration() time.Duration { return time.Duration(v.DurationMS) * time.Millisecond }
 
+// shownValues leaves out the secrets.
+func shownValues(attempt ledger.Attempt) map[string]string {
+	shown := maps.Clone(attempt.Values)
+	maps.DeleteFunc(shown, func(_, value string) bool { return value == ledger.Hidden })
+	return shown
+}
+
+// longestName lets a UUID name a unit, and not a certificate.
+const longestName = 64
+
 // UnitName is what a person calls an attempt's unit: its serial number, its
 // label, any other values, or its chip ID.
 func UnitName(attempt ledger.Attempt) string {
-	shown := maps.Clone(attempt.Values)
-	maps.DeleteFunc(shown, func(_, value string) bool { return value == ledger.Hidden })
+	shown := shownValues(attempt)
 	for _, name := range []string{"serial", "label"} {
 		if shown[name] != "" {
 			return shown[name]
@@ -105,7 +116,9 @@ func UnitName(attempt ledger.Attempt) string {
 	}
 	var values []string
 	for _, name := range slices.Sorted(maps.Keys(shown)) {
-		values = append(values, shown[name])
+		if len(shown[name]) <= longestName && !strings.Contains(shown[name], "\n") {
+			values = append(values, shown[name])
+		}
 	}
 	if len(values) == 0 {
 		return attempt.ChipID()

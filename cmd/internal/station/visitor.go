@@ -49,15 +49,15 @@ func (s *slot) newestIfPass(ctx context.Context, filter ledger.Filter) (ledger.A
 func (s *slot) recall(ctx context.Context) {
 	a, isPass := s.newestIfPass(ctx, ledger.Filter{Station: s.station.Name, Slot: s.Name})
 	hasSecret := slices.Contains(slices.Collect(maps.Values(a.Values)), ledger.Hidden)
-	if isPass && !hasSecret && s.station.Supply.IsCoveredBy(slices.Collect(maps.Keys(a.Values))) {
+	if isPass && !hasSecret && s.station.Steps.areCoveredBy(a) && s.station.Supply.IsCoveredBy(slices.Collect(maps.Keys(a.Values))) {
 		s.last = &visitor{record: a, values: a.Values, tile: s.tileOf(Verdict{Attempt: a, Unit: UnitName(a)}), isFromEarlierRun: true}
 	}
 }
 
 // isLast reports whether the unit in the slot is the one that has had its
 // verdict, and that verdict is still true.
-func (s *slot) isLast(ctx context.Context, order request, chipID string, unit Unit) (bool, error) {
-	if s.last == nil || order.force {
+func (s *slot) isLast(ctx context.Context, cue request, chipID string, unit Unit) (bool, error) {
+	if s.last == nil || cue.force {
 		return false, nil
 	}
 	lastID := s.last.record.ChipID()
@@ -65,11 +65,11 @@ func (s *slot) isLast(ctx context.Context, order request, chipID string, unit Un
 		return false, nil
 	}
 	if !s.last.hasPassed() {
-		return order.isRoutine(), nil
+		return cue.isRoutine(), nil
 	}
 	// A program may lock its chip, which hides the ID, so a missing one proves nothing.
 	isKnown := chipID != "" && chipID == lastID
-	if isKnown && !s.isInSight(order) {
+	if isKnown && !s.isInSight(cue) {
 		// While it was away it may have failed in another slot, and still hold its values.
 		if _, isPass := s.newestIfPass(ctx, ledger.Filter{Find: chipID}); !isPass {
 			return false, nil
@@ -82,22 +82,22 @@ func (s *slot) isLast(ctx context.Context, order request, chipID string, unit Un
 		}
 		isKnown = isKnown || same
 	}
-	if !isKnown && !order.isRoutine() {
+	if !isKnown && !cue.isRoutine() {
 		return false, nil
 	}
-	return s.isIntact(order, unit)
+	return s.isIntact(cue, unit)
 }
 
-func (s *slot) isInSight(order request) bool { return order.isRoutine() && s.last.isInSight }
+func (s *slot) isInSight(cue request) bool { return cue.isRoutine() && s.last.isInSight }
 
 // isIntact compares the unit that passed with its firmware. A verdict that is
 // up needs only a sample, which leaves the slot free to see the unit go.
-func (s *slot) isIntact(order request, unit Unit) (bool, error) {
+func (s *slot) isIntact(cue request, unit Unit) (bool, error) {
 	scope := job.Everything
-	if s.last.looks++; s.isInSight(order) {
+	if s.last.looks++; s.isInSight(cue) {
 		scope = job.Sample(s.last.looks)
 	} else {
-		if order.isRoutine() {
+		if cue.isRoutine() {
 			scope = job.Program
 		}
 		s.show(func(tile *SlotView) { tile.Note = "comparing a unit that has passed" })
@@ -106,8 +106,8 @@ func (s *slot) isIntact(order request, unit Unit) (bool, error) {
 	same, err := unit.HoldsFirmware(s.last.values, scope)
 	switch {
 	case errors.Is(err, flash.ErrUnreadable):
-		return s.last.tile.State == Written || s.isInSight(order), nil
-	case err == nil && !same && order.isRoutine():
+		return s.last.tile.State == Written || s.isInSight(cue), nil
+	case err == nil && !same && cue.isRoutine():
 		// To flash it again could go on for ever, if it is the program that makes the change.
 		return false, job.Changed("that passed in this slot")
 	}

@@ -95,7 +95,7 @@ func TestLockedChipThatWasOutOfSightIsNotShownAsPassed(t *testing.T) {
 // probe gives a test the chip in a state file, as a debug probe would.
 func probe(t *testing.T, file string, use func(chip *sim.Chip)) {
 	t.Helper()
-	board, err := boards.Find("stm32f103xb")
+	board, err := boards.Find("stm32f103xb") // a state file says which chip it has
 	check(t, err)
 	chip, err := sim.New(board, sim.Options{StateFile: file})
 	check(t, err)

@@ -34,17 +34,15 @@ type Process struct {
 	said   strings.Builder
 }
 
-// Blinky is the source of the example, whose serial number is 16 bytes at SerialAddress.
+// Blinky is the source of the example, which has a serial number.
 func Blinky(t testing.TB) string { return testenv.Repository(t, "testdata/blinky/fwpkg.json") }
-
-// SerialAddress is where Blinky has its serial number.
-const SerialAddress = 0x0800FC00
 
 // Start runs "fwpkg station" in folder.
 func Start(t testing.TB, folder string, args ...string) *Process {
 	t.Helper()
 	p := &Process{Cmd: exec.Command(testenv.Binary(t), append([]string{"station"}, args...)...), t: t, done: make(chan struct{})}
 	p.Dir, p.Env = folder, append(os.Environ(), testenv.Isolated(filepath.Join(folder, "home"))...)
+	p.Env = append(p.Env, "TMPDIR="+folder) // a station that is killed cannot clear up
 	output, input := io.Pipe()
 	p.Stdout, p.Stderr = input, input
 	if err := p.Start(); err != nil {

@@ -157,7 +157,7 @@ func TestPageInABrowser(t *testing.T) {
 	b.scans("L5")
 	b.sees("#curtain", "STATION STOPPED")
 	b.sees("#curtain", "rows of keys.csv are used up")
-	b.sees("#curtain-slots", "A: L5 failed")
+	b.sees("#curtain-slots", "A: not flashed")
 	b.photograph("stopped")
 }
 
@@ -200,27 +200,41 @@ func TestOnlyAVerifiedUnitThatIsThereSaysPass(t *testing.T) {
 func TestEveryTileFits(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)
-	for slots, yield := range map[int]string{6: "75.0%", 32: "80.7%"} {
+	for slots, counts := range map[int][2]string{6: {"2 / 500", "66.6%"}, 32: {"19 / 500", "79.1%"}} {
 		args := []string{stationtest.Blinky(t), "--variant", "release", "--serial", "SN{n:06}", "--end", "5000", "--listen", "0",
-			"--station", "line-1", "--operator", "day shift", "--trigger", "key"}
+			"--station", "line-1", "--operator", "day shift", "--trigger", "key", "--order", "PO-17", "--quantity", "500",
+			"--test", `test "$FWPKG_SLOT" != 3 || exec sleep 240`, "--command-timeout", "1h"}
 		for i := range slots {
 			args = append(args, "--port", []string{"sim", "sim,pause=3", "sim", "sim,stuck-bit", "sim", "sim"}[i%6])
 		}
 		line := stationtest.Start(t, t.TempDir(), args...)
-		b.do(chromedp.Navigate(line.AwaitReady()))
+		b.do(chromedp.EmulateViewport(1366, 768), chromedp.Navigate(line.AwaitReady()))
 		b.sees(".tile", "WAITING")
 		for i := 1; i < slots; i++ {
 			b.evaluate(fmt.Sprintf("enter('%d')", i))
 		}
-		b.sees("#yield", yield)
-		b.photograph(fmt.Sprint("slots-", slots))
-		cutOff := b.evaluate(`[...document.querySelectorAll(".word")].filter(word => {
-			const box = word.getBoundingClientRect(), tile = word.closest(".tile").getBoundingClientRect();
-			return word.scrollWidth > word.clientWidth || box.bottom > tile.bottom || tile.bottom > innerHeight;
-		}).length`)
-		if cutOff != "0" {
-			t.Errorf("with %d slots, %s verdicts are cut off", slots, cutOff)
+		b.sees("#order", counts[0])
+		b.sees("#yield", counts[1])
+		b.sees(".tile.testing", "TESTING")
+		b.everyTileFits(fmt.Sprint("slots-", slots))
+		if slots == 6 {
+			b.do(chromedp.EmulateViewport(800, 480))
+			b.everyTileFits("small")
 		}
 		line.Kill()
+	}
+}
+
+// everyTileFits asks that each verdict and each serial number is whole and on the screen.
+func (b browser) everyTileFits(name string) {
+	b.Helper()
+	b.evaluate("arrange()")
+	b.photograph(name)
+	cutOff := b.evaluate(`[...document.querySelectorAll(".word, .unit:not(:empty)")].filter(part => {
+		const box = part.getBoundingClientRect(), face = part.closest(".face").getBoundingClientRect();
+		return !part.checkVisibility() || part.scrollWidth > part.clientWidth || box.bottom > face.bottom || face.bottom > innerHeight;
+	}).map(part => part.textContent)`)
+	if cutOff != "" {
+		b.Errorf("%s: these are cut off: %s", name, cutOff)
 	}
 }

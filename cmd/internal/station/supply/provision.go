@@ -37,6 +37,9 @@ func (p *provision) draw(d *drawing) error {
 // Provisioned lists the names that are left to a command.
 func (s *Supply) Provisioned() []string { return s.provision.names }
 
+// ProvisionsSecret reports whether any of them is a secret.
+func (s *Supply) ProvisionsSecret() bool { return slices.ContainsFunc(s.provision.names, s.isSecret) }
+
 // Awaited lists those of them that a unit still lacks after Draw.
 func (s *Supply) Awaited(values Values) []string {
 	return slices.DeleteFunc(slices.Clone(s.provision.names), func(name string) bool { return values.ByName[name] != "" })

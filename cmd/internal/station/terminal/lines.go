@@ -31,6 +31,12 @@ func VerdictLine(verdict station.Verdict) string {
 	} else if !verdict.Verified {
 		remark = "not verified"
 	}
+	if _, wasTested := verdict.PhasesMS[station.PhaseTest]; wasTested && verdict.Trouble == nil {
+		remark += ", tested"
+	}
+	if verdict.Locked {
+		remark += ", locked"
+	}
 	if verdict.Simulated {
 		remark += ", simulated"
 	}
@@ -39,6 +45,14 @@ func VerdictLine(verdict station.Verdict) string {
 		parts = append(parts, "warning: "+warning)
 	}
 	return joinSome("  ", parts...)
+}
+
+// OrderLine is an order's progress in one line.
+func OrderLine(order station.Order) string {
+	if order.Quantity == 0 {
+		return fmt.Sprintf("order %s: %d good", order.Name, order.Good)
+	}
+	return fmt.Sprintf("order %s: %d of %d good", order.Name, order.Good, order.Quantity)
 }
 
 // TallyLine is the counts and the yield in one line. The yield is rounded

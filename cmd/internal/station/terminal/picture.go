@@ -63,6 +63,9 @@ func (p picture) header() []string {
 		title = "SIMULATED  " + title
 	}
 	figures := TallyLine(p.Tally)
+	if p.Order != nil {
+		figures = OrderLine(*p.Order) + "; " + figures
+	}
 	if p.Left != supply.Unlimited {
 		figures += fmt.Sprintf(", %d values left", p.Left)
 	}
@@ -110,10 +113,18 @@ func (p picture) nameOf(slot station.SlotView) string {
 	return " " + slot.Name
 }
 
+// progressOf has no figure for a test, whose length is not known.
+func progressOf(slot station.SlotView) string {
+	if slot.Phase == station.PhaseTest {
+		return "TESTING"
+	}
+	return fmt.Sprintf("%d%%", slot.Percent)
+}
+
 func (p picture) smallTile(slot station.SlotView, width int) []string {
 	state := wordFor(slot.State)
 	if slot.State == station.Working {
-		state = fmt.Sprintf("%3d%%", slot.Percent)
+		state = fmt.Sprintf("%4s", progressOf(slot))
 	}
 	text := fmt.Sprintf("%-4s %s", p.nameOf(slot), joinSome("  ", state, slot.Unit, joinSome(": ", remarks(slot)...)))
 	return []string{cell(styleOf(slot.State), text, width)}
@@ -131,7 +142,7 @@ func (p picture) largeTile(slot station.SlotView, width int) []string {
 		face = []string{"█▀▀▀ ▄▀▀▄ ▀█▀ █   ", "█▄▄  █▄▄█  █  █   ", "█    █  █ ▄█▄ █▄▄▄"}
 	case station.Working:
 		done := inner * slot.Percent / 100
-		face = []string{fmt.Sprintf("%d%%", slot.Percent), strings.Repeat("█", done) + strings.Repeat("░", inner-done), ""}
+		face = []string{progressOf(slot), strings.Repeat("█", done) + strings.Repeat("░", inner-done), ""}
 	default:
 		face = []string{"", "WAITING for a unit", ""}
 	}

@@ -10,12 +10,22 @@ const byId = (id) => document.getElementById(id);
 const phases = {
   connect: "connecting", unlock: "unlocking", save: "saving", compare: "comparing", read: "reading",
   erase: "erasing", write: "writing", verify: "verifying", start: "starting",
+  queue: "waiting for the order's last units", provision: "provisioning", test: "", lock: "locking",
 };
 const words = { waiting: "WAITING", passed: "PASS", written: "WRITTEN", failed: "FAIL" };
 let view = null;
 
 function setText(element, text) {
   if (element.textContent !== String(text)) element.textContent = text;
+}
+
+function drawOrder(order) {
+  byId("order").hidden = !order;
+  if (!order) return;
+  const figures = [order.good, order.quantity].map((count) => count.toLocaleString("en"));
+  setText(byId("order-name"), `Order ${order.name}`);
+  setText(byId("order-count"), order.quantity ? figures.join(" / ") : figures[0]);
+  Object.assign(byId("order-bar"), { hidden: !order.quantity, max: order.quantity || 1, value: order.good });
 }
 
 function drawHeader() {
@@ -34,6 +44,7 @@ function drawHeader() {
   setText(byId("banner"), banner.join("\n"));
   byId("simulated").hidden = !view.simulated;
   byId("unverified").parentElement.hidden = !tally.unverified;
+  drawOrder(view.order);
   byId("supply").hidden = view.left < 0;
   byId("banner").hidden = banner.length === 0;
 }
@@ -45,11 +56,12 @@ function buttonText(slot) {
 
 function drawTile(tile, slot) {
   const part = (name) => tile.querySelector(name);
-  tile.className = `tile ${slot.state}${slot.name === view.scan_slot ? " chosen" : ""}`;
+  const isTesting = slot.state === "working" && slot.phase === "test";
+  tile.className = `tile ${slot.state}${isTesting ? " testing" : ""}${slot.name === view.scan_slot ? " chosen" : ""}`;
   setText(part(".slot"), slot.name);
   setText(part(".port"), slot.port);
   setText(part("button"), buttonText(slot));
-  setText(part(".word"), words[slot.state] ?? `${slot.percent}%`);
+  setText(part(".word"), isTesting ? "TESTING" : words[slot.state] ?? `${slot.percent}%`);
   setText(part(".gone"), slot.gone ? `Last unit has gone:\n${slot.gone.unit} (${slot.gone.state})` : "");
   setText(part(".unit"), slot.unit);
   setText(part(".cause"), slot.state === "working" ? phases[slot.phase] ?? slot.phase : slot.trouble?.summary ?? slot.note);
@@ -114,13 +126,14 @@ function drawRecent() {
 
 function showLost() {
   const stopped = view?.stopped;
-  document.title = stopped ? "STOPPED" : "NO CONNECTION";
-  setText(byId("curtain-title"), stopped ? "Station stopped" : "No connection");
+  const title = !stopped ? "No connection" : stopped.code === "order-complete" ? "Order complete" : "Station stopped";
+  document.title = title.toUpperCase();
+  setText(byId("curtain-title"), title);
   setText(byId("curtain-cause"), stopped?.message ?? "the station does not answer, so no result can be shown");
   setText(byId("curtain-hint"), stopped?.hint ?? "leave the boards where they are; this page keeps trying");
-  // A station that has run out of values leaves boards in their fixtures, with verdicts that are final.
-  const final = stopped ? view.slots.filter((slot) => slot.state !== "waiting" && slot.state !== "working") : [];
-  setText(byId("curtain-slots"), final.map((slot) => `${slot.name}: ${slot.unit} ${slot.state}`).join("  ·  "));
+  // A station that has stopped by itself leaves boards in their fixtures, with verdicts that are final.
+  const final = stopped ? view.slots.filter((slot) => slot.state !== "working" && (slot.state !== "waiting" || slot.note)) : [];
+  setText(byId("curtain-slots"), final.map((slot) => `${slot.name}: ${slot.state === "waiting" ? slot.note : `${slot.unit} ${slot.state}`}`).join("  ·  "));
   document.body.classList.add("lost");
 }
 

@@ -7,6 +7,8 @@ type BankOption struct {
 	// Address is that of the little-endian word that holds Bit. Zero means no option.
 	Address Number `json:"address"`
 	Bit     int    `json:"bit"`
+	// Factory is the bit's value in a new chip.
+	Factory int `json:"factory,omitempty"`
 	// Set and Clear are the layouts for the bit's two values.
 	Set   BankLayout `json:"set"`
 	Clear BankLayout `json:"clear"`
@@ -20,6 +22,8 @@ type BankLayout struct {
 	// SecondBank, unless zero, says that Sectors describes each half of the flash,
 	// and is the number of the upper half's first sector.
 	SecondBank int `json:"second_bank,omitempty"`
+	// SecondBankFrom is the smallest flash that has the second bank.
+	SecondBankFrom Number `json:"second_bank_from,omitempty"`
 }
 
 // Layout returns the layout that the option word selects.
@@ -36,7 +40,7 @@ func (l BankLayout) Apply(flash Memory) Memory {
 	if l.WriteSize != 0 {
 		flash.WriteSize = l.WriteSize
 	}
-	if l.SecondBank == 0 {
+	if l.SecondBank == 0 || flash.Size < l.SecondBankFrom {
 		return flash
 	}
 	var bank []SectorRun
@@ -54,6 +58,27 @@ func (l BankLayout) Apply(flash Memory) Memory {
 	return flash
 }
 
+func (l BankLayout) yields(flash Memory) bool {
+	return slices.Equal(l.Apply(flash).Layout(), flash.Layout())
+}
+
+func (o BankOption) yields(flash Memory) bool { return o.Set.yields(flash) || o.Clear.yields(flash) }
+
+// FlashOf returns the flash of another part from the board's die. Its second bank
+// may start elsewhere, unless the board has a layout other than the factory's.
+func (b *Board) FlashOf(fitted Number) Memory {
+	flash, option := b.Flash, b.STM32.BankOption
+	flash.Size = fitted
+	factory := option.Clear
+	if option.Factory != 0 {
+		factory = option.Set
+	}
+	if factory.SecondBank == 0 || !factory.yields(b.Flash) {
+		return flash
+	}
+	return factory.Apply(flash)
+}
+
 func (i *inspection) bankOption(b *Board) {
 	option := b.STM32.BankOption
 	if option.Address == 0 {
@@ -61,6 +86,7 @@ func (i *inspection) bankOption(b *Board) {
 	}
 	i.require(option.Address%4 == 0 && option.Address < addressSpace && 0 <= option.Bit && option.Bit < 32, "stm32",
 		"the bank_option needs the address of a word, and a bit from 0 to 31")
+	i.require(option.Factory == 0 || option.Factory == 1, "stm32", "the factory value of the bank_option is 0 or 1")
 	for _, layout := range []BankLayout{option.Set, option.Clear} {
 		before := len(*i)
 		i.require(len(layout.Sectors) > 0, "stm32", `the bank_option needs "sectors" under both "set" and "clear"`)

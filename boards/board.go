@@ -17,6 +17,9 @@ type Board struct {
 	// it is not inherited itself.
 	Abstract bool     `json:"abstract,omitempty"`
 	Aliases  []string `json:"aliases,omitempty"`
+	// Parts lists the STM32 parts that a built-in board's die is sold as, such as
+	// "stm32f446x[ce]". Find knows each by its part number. They are not inherited.
+	Parts []string `json:"parts,omitempty"`
 	// Sources says where the figures come from.
 	Sources []string `json:"sources,omitempty"`
 

@@ -24,6 +24,8 @@ type definition struct {
 	Inherits string   `json:"inherits"`
 	Abstract bool     `json:"abstract"`
 	Aliases  []string `json:"aliases"`
+	Parts    []string `json:"parts"`
+	Reset    string   `json:"reset"`
 	ChipID   Number   `json:"chip_id"`
 	content  []byte
 }
@@ -60,6 +62,7 @@ func (d definition) resolve() *Board {
 	if parent, found := lookUp(d.Inherits); found {
 		board = parent.resolve()
 	}
+	board.ResetAssumed = board.ResetAssumed && d.Reset == ""
 	if err := board.override(d.Name, d.content); err != nil {
 		panic(fmt.Sprintf("boards: %s: %v", d.Name, err))
 	}
@@ -69,11 +72,7 @@ func (d definition) resolve() *Board {
 // override turns a parent into its child: objects merge key by key, and any
 // other value replaces the parent's, even if it is zero, false or a list.
 func (b *Board) override(name string, content []byte) error {
-	b.Name, b.Inherits, b.Abstract, b.Aliases = name, "", false, nil
-	var own struct{ Reset *string }
-	if json.Unmarshal(content, &own) == nil && own.Reset != nil {
-		b.ResetAssumed = false
-	}
+	b.Name, b.Inherits, b.Abstract, b.Aliases, b.Parts = name, "", false, nil, nil
 	// Decoding over a list of objects would merge them by position.
 	for _, sectors := range []*[]SectorRun{&b.Flash.Sectors, &b.EEPROM.Sectors, &b.STM32.BankOption.Set.Sectors, &b.STM32.BankOption.Clear.Sectors} {
 		inherited := *sectors
@@ -87,10 +86,14 @@ func (b *Board) override(name string, content []byte) error {
 	return json.Unmarshal(content, b)
 }
 
-// Find returns the built-in board with a name or alias, in any letter case.
+// Find returns the built-in board with a name or alias, in any letter case. An
+// STM32 is also found by its part number, such as "stm32f446re" or "STM32L476RGT6".
 func Find(name string) (*Board, error) {
 	if found, ok := lookUp(name); ok && !found.Abstract {
 		return found.resolve(), nil
+	}
+	if board, ok := lookUpPart(strings.ToLower(name)); ok {
+		return board, nil
 	}
 	return nil, unknownBoard(name)
 }
@@ -99,6 +102,8 @@ func unknownBoard(name string) error {
 	hint := "run 'fwpkg boards' for the list, or give the path of a board file"
 	if _, err := strconv.Atoi(name); err == nil {
 		hint = "a baud rate is given with --baud; -b is short for --board" // other flashers have it the other way
+	} else if parts := partsOfLine(strings.ToLower(name)); len(parts) > 0 {
+		hint = fmt.Sprintf("the letter after the pin count gives the flash size, and that chip is known as %s", strings.Join(parts, ", "))
 	} else if nearest := suggest.Nearest(name, Names()); nearest != "" {
 		hint = fmt.Sprintf("did you mean %q? 'fwpkg boards' lists them all", nearest)
 	}
@@ -116,7 +121,8 @@ func All() []*Board {
 	return all
 }
 
-// Names returns every name and alias that Find knows, sorted.
+// Names returns every name, alias and part that Find knows, sorted. A part has an
+// "x" in place of its pin count.
 func Names() []string {
 	var names []string
 	for _, found := range builtIn() {
@@ -124,8 +130,11 @@ func Names() []string {
 			names = append(append(names, found.Name), found.Aliases...)
 		}
 	}
+	for _, p := range builtInParts() {
+		names = append(names, p.name())
+	}
 	slices.Sort(names)
-	return names
+	return slices.Compact(names)
 }
 
 // ByChipID returns the built-in board that introduces a chip ID, or nil. For an

@@ -82,15 +82,19 @@ func fromDocument(path string, document *jsondoc.Document, parentFile func(strin
 		} else if isFile(own.Inherits) {
 			board, err = parentFile(own.Inherits)
 		} else {
-			err = unknownBoard(own.Inherits)
+			board, err = Find(own.Inherits) // a part number
 		}
 		document.Report(document.Root.Get("inherits"), err)
 	}
 	if err := document.Err(); err != nil {
 		return nil, err
 	}
+	board.ResetAssumed = board.ResetAssumed && own.Reset == ""
 	if err := board.override(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), document.Root.JSON()); err != nil {
 		return nil, problem.BadInput("bad-board", "%s: %w", path, err)
+	}
+	if own.Flash.Sectors != nil && own.STM32.BankOption.Address == 0 && len(board.flaws()) == 0 && !board.STM32.BankOption.yields(board.Flash) {
+		board.STM32.BankOption = BankOption{} // the file knows better than its parent
 	}
 	for _, found := range board.flaws() {
 		document.Report(cmp.Or(document.Root.Get(found.key), document.Root), found.err)

@@ -13,6 +13,8 @@ type STM32 struct {
 	// OptionBytes and OTP lie outside the flash, and are written only on request.
 	OptionBytes Span `json:"option_bytes,omitzero"`
 	OTP         Span `json:"otp,omitzero"`
+	// OptionsUnlisted marks a ROM that does not offer its option bytes over USB.
+	OptionsUnlisted bool `json:"options_unlisted,omitempty"`
 	// BankOption is read where the ROM allows it, and then decides the layout.
 	BankOption BankOption `json:"bank_option,omitzero"`
 	// HalfPage is the block in which an L0 or L1 is programmed. Each takes one write.

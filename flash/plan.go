@@ -219,6 +219,11 @@ func (s Step) checkStream() error {
 }
 
 func wrongStart(first uint64, memory Memory) error {
+	hint := `if its program does start there, flash a raw .bin, or give a board file with that "start" under "flash"`
+	if memory.Start != 0 {
+		// The address is known to be real, so moving the image there would not make it run.
+		hint = fmt.Sprintf("link the program for 0x%08X; if the bootloader offers another address, choose it with --port usb,alt=NUMBER or in a board file", memory.Start)
+	}
 	return problem.Refused("wrong-start", "the image starts at 0x%08X, but this device takes one stream of bytes from 0x%08X", first, memory.Start).
-		WithHint(`if its program does start there, flash a raw .bin, or give a board file with that "start" under "flash"`)
+		WithHint("%s", hint)
 }

@@ -16,10 +16,10 @@ func boardsCommand() *cli.Command {
 		Name: "boards", Group: groupDevices,
 		Summary:   "list the built-in boards, or show one",
 		Arguments: "[BOARD|FILE|WORD]", MaxArguments: 1,
-		Description: `With a board's name, shows all that fwpkg knows of it. With a board file of your
-own, checks it and shows it with what it inherits. Any other word narrows the
-list.`,
-		Examples: []string{"fwpkg boards", "fwpkg boards bluepill", "fwpkg boards nucleo"},
+		Description: `With a board's name or an STM32's part number, shows all that fwpkg knows of it.
+With a board file of your own, checks it and shows it with what it inherits. Any
+other word narrows the list.`,
+		Examples: []string{"fwpkg boards", "fwpkg boards bluepill", "fwpkg boards STM32L476RGT6", "fwpkg boards nucleo"},
 		Run: func(_ context.Context, call *cli.Call) (cli.Result, error) {
 			if !call.Args().Present() {
 				return boardList{boards.All()}, nil
@@ -30,7 +30,7 @@ list.`,
 				return boardDetail{[]*boards.Board{board}}, nil
 			}
 			matching := slices.DeleteFunc(boards.All(), func(board *boards.Board) bool {
-				return !strings.Contains(strings.ToLower(strings.Join(boardRow(board), "\n")), strings.ToLower(word))
+				return !strings.Contains(strings.ToLower(strings.Join(append(boardRow(board), board.Parts...), "\n")), strings.ToLower(word))
 			})
 			if len(matching) == 0 {
 				return nil, err
@@ -85,6 +85,7 @@ func (d boardDetail) Render(out *cli.Printer) {
 	}
 	memory := board.Flash
 	add(len(board.Aliases) > 0, "aliases", "%s", commaList(board.Aliases))
+	add(len(board.Parts) > 0, "parts", "%s", commaList(board.Parts))
 	add(board.Inherits != "", "inherits", "%s", board.Inherits)
 	add(true, "protocols", "%s", commaList(board.Protocols))
 	add(board.Baud > 0, "baud", "%d", board.Baud)

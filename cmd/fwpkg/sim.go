@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -52,7 +53,11 @@ func runSim(ctx context.Context, call *cli.Call) (outcome cli.Result, err error)
 	if call.Bool("list-faults") {
 		return newFaultList(board), nil
 	}
-	chip, err := sim.New(board, sim.Options{StateFile: call.String("state"), Faults: call.StringSlice("fault"), Paced: call.Bool("paced")})
+	options := sim.Options{StateFile: call.String("state"), Faults: call.StringSlice("fault"), Paced: call.Bool("paced")}
+	if at := slices.IndexFunc(board.Protocols, boards.Protocol.Serial); at >= 0 {
+		options.Protocol = board.Protocols[at]
+	}
+	chip, err := sim.New(board, options)
 	if err != nil {
 		return nil, err
 	}

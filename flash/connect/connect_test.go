@@ -53,7 +53,7 @@ func TestCheck(t *testing.T) {
 		{"usb:1-", "stm32", Options{}, "bad-port"},
 		{"usb", "uno", Options{}, "wrong-port"},
 		{"COM3", "dfu", Options{}, "wrong-port"},
-		{"sim,protocol=dfu", "bluepill", Options{}, "wrong-port"},
+		{"sim,protocol=dfu", "stm32g071xb", Options{}, "wrong-port"},
 		{"COM3", "bluepill", Options{Baud: -1}, "bad-baud"},
 		{"COM3", "bluepill", Options{Reset: "reset=dtr,boot=dtr"}, "bad-reset"},
 		{"COM3", "bluepill", Options{Reset: "dtr"}, "bad-reset"},
@@ -72,6 +72,7 @@ func TestChoose(t *testing.T) {
 		adapter = Port{Name: "/dev/ttyUSB0", USB: boards.USBID{Vendor: 0x10C4, Product: 0xEA60}}
 		ch340   = Port{Name: "/dev/ttyUSB1", USB: boards.USBID{Vendor: 0x1A86, Product: 0x7523}}
 		rom     = Port{Name: "usb:1-2", DFU: true, USB: boards.USBID{Vendor: 0x0483, Product: 0xDF11}}
+		maple   = Port{Name: "usb:1-3", DFU: true, USB: boards.USBID{Vendor: 0x1EAF, Product: 0x0003}}
 		webcam  = Port{Name: "usb:1-5", DFU: true, RunTime: true, USB: boards.USBID{Vendor: 1, Product: 2}}
 	)
 	for _, test := range []struct {
@@ -84,6 +85,7 @@ func TestChoose(t *testing.T) {
 		{"mega2560", []Port{uno}, "no-port"},
 		{"bluepill", []Port{onboard, uno, adapter, rom}, adapter.Name},
 		{"bluepill", []Port{ch340}, ch340.Name},
+		{"bluepill", []Port{onboard, maple, webcam}, maple.Name},
 		{"bluepill", []Port{adapter, ch340}, "several-ports"},
 		{"nano", []Port{adapter, ch340}, "several-ports"},
 		{"stm32f407xg", []Port{adapter, rom, webcam}, rom.Name},

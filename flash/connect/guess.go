@@ -33,11 +33,23 @@ func (a address) likelyBoard(ports []Port) string {
 	var likely []string
 	for _, port := range ports {
 		if a.text == "" && !port.RunTime || a.selects(port) {
-			likely = append(likely, port.LikelyBoards()...)
+			likely = append(likely, port.guesses()...)
 		}
 	}
 	if likely = slices.Compact(likely); len(likely) != 1 {
 		return ""
 	}
 	return likely[0]
+}
+
+// guesses is LikelyBoards, but the port's general board stands in for one whose
+// bootloader moves the addresses: FILE@0 has to mean the same on every such port.
+func (p Port) guesses() []string {
+	names := p.LikelyBoards()
+	for i, name := range names {
+		if board, err := boards.Find(name); err == nil && board.Bootloader.Size > 0 {
+			names[i] = cmp.Or(p.kind().AnyBoard, name)
+		}
+	}
+	return names
 }

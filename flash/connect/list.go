@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
@@ -56,11 +57,14 @@ func (p Port) isKnownTo(board *boards.Board) bool {
 	return p.carries(board) && slices.Contains(board.USB, p.USB)
 }
 
+// builtInBoards spares those who poll the ports from decoding every board each time.
+var builtInBoards = sync.OnceValue(boards.All)
+
 // LikelyBoards names the built-in boards that the port's USB identity points to.
 // A board that asks the chip stands for all those that it could find.
 func (p Port) LikelyBoards() []string {
 	var names []string
-	for _, board := range boards.All() {
+	for _, board := range builtInBoards() {
 		if p.isKnownTo(board) {
 			if board.ChipID == 0 && families.Any(board, func(row family.Row) bool { return row.AsksChip }) {
 				return []string{board.Name}
@@ -122,7 +126,11 @@ func choose(ports []Port, board *boards.Board) (string, error) {
 		}
 	}
 	if len(known) == 0 {
-		known = possible
+		// With nothing else to go by, the board's usual protocol is meant.
+		usual := &boards.Board{Protocols: board.Protocols[:min(1, len(board.Protocols))]}
+		if known = slices.DeleteFunc(slices.Clone(possible), func(port family.Port) bool { return !Port(port).carries(usual) }); len(known) == 0 {
+			known = possible
+		}
 	}
 	switch len(known) {
 	case 0:

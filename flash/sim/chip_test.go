@@ -116,7 +116,7 @@ func TestROMRefuses(t *testing.T) {
 	r.expect("31CE 0801000009", "79 1F")                        // past the end
 	r.expect(writeAtStart+"07 0100000000000000 07", "79 79 1F") // a bad checksum
 	r.expect("11EE 1FF8007C9B", "79 1F")                        // the size register alone
-	r.expect("11EE 1FF80000E7 03FC", "79 79 1F")                // part of its block
+	r.expect("11EE 1FF80000E7 3FC0", "79 79 1F")                // part of its block
 	r.holds("00 00 00 00", 0)
 	r.expect("827D", "79 79")
 	r.expect("7F 11EE", "79 1F")

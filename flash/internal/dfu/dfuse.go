@@ -25,6 +25,8 @@ type dfuse struct {
 	*port
 	// layouts do not overlap, and start with the main flash.
 	layouts []layout
+	// repeatsItself says that the device has several settings, all alike.
+	repeatsItself bool
 
 	// pointer is the device's address pointer, if known.
 	pointer *uint64
@@ -266,8 +268,9 @@ func (d *dfuse) start(ctx context.Context, address uint64) error {
 	case err != nil && !vanished(err):
 		return err
 	}
-	if d.left = true; err != nil {
-		return nil // it has vanished
+	// A stall can be the last sign of a device that is leaving, or a refusal.
+	if d.left = true; vanished(err) && !errors.Is(err, usb.ErrStall) {
+		return nil
 	}
 	if left, err := d.leaves(ctx); left || err != nil {
 		return err

@@ -86,7 +86,7 @@ func TestOpenBoardsFlashChipsThatEraseToZero(t *testing.T) {
 func TestH7A3GetsItsRealSectors(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, "stm32u575xi") // also 256 sectors of 8 KiB
-	b.expected, b.tamper = board("dfu"), rewording("008K", "02K", "0x1FFF7800", "0x1FF8000")
+	b.expected, b.tamper = board("dfu"), rewording("008K", "02K", "0x40022040", "0x1FF8000")
 	if main := b.identify().Memories[0]; main.Len() != 2048*kib || main.Sectors[0].Len() != 8*kib {
 		t.Errorf("%v in sectors of %v", main.Range, main.Sectors[0].Len())
 	}

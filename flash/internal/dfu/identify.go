@@ -29,6 +29,7 @@ func (d *dfuse) identify(ctx context.Context, board *boards.Board) (flash.Chip, 
 	}
 	main := &d.layouts[0]
 	options, isROM := d.optionBytes()
+	isROM = isROM || d.repeatsItself && d.info.Vendor == stVendor
 	if d.correct(main, options, texts) {
 		chip.Notes = append(chip.Notes, "the bootloader misdescribes its flash, which is "+main.describe())
 	}
@@ -52,13 +53,31 @@ func (d *dfuse) identify(ctx context.Context, board *boards.Board) (flash.Chip, 
 		}
 	}
 	chip.Memories = d.memories(board, isROM, hidden && !isROM)
-	if len(chip.Memories) == 0 || !fits(board, advertised, options) && !fits(board, *main, options) {
-		return chip, errWrongChip(board, d.info, advertised, options)
+	said := portrait{advertised, isROM, correctedOptions(options)}
+	if len(chip.Memories) == 0 || !said.fits(board) && !(portrait{*main, isROM, said.options}).fits(board) {
+		return chip, said.errWrongChip(board, d.info)
+	}
+	likely := said.likeliest(board)
+	if isROM {
+		addBootRules(&chip.Memories[0], likely)
+	} else if board.ChipID != 0 && len(chip.Memories[0].Reserved) == 0 && chip.Memories[0].Covers(board.Flash.Range()) {
+		chip.Notes = append(chip.Notes, `this bootloader is not the chip's ROM, yet offers all the flash: to protect it, give "bootloader" in a board file`)
 	}
 	if !hidden {
-		chip.UniqueID, err = d.uniqueID(ctx, likeliest(board, advertised, options), texts)
+		chip.UniqueID, err = d.anyUniqueID(ctx, likely, texts)
 	}
 	return chip, err
+}
+
+// addBootRules gives the flash what all the chips that this may be have in common.
+func addBootRules(memory *flash.Memory, likely []*boards.Board) {
+	for i, board := range likely {
+		own := flash.MainMemory(board)
+		memory.EmptyCheck = own.EmptyCheck && (i == 0 || memory.EmptyCheck)
+		if i == 0 || own.Caution == "" {
+			memory.Caution = own.Caution
+		}
+	}
 }
 
 // readLayouts keeps what can be used, and returns notes on the rest.
@@ -73,6 +92,10 @@ func (d *dfuse) readLayouts(texts usb.Strings, wanted string) (notes []string, e
 			return nil, err
 		}
 		settings = append([]setting{first}, slices.DeleteFunc(settings, func(s setting) bool { return s == first })...)
+	}
+	// The ROM of the G0B1 has no setting for its option bytes, but three for its flash.
+	if d.repeatsItself = len(settings) > 1 && !slices.ContainsFunc(settings, func(s setting) bool { return s.name != settings[0].name }); d.repeatsItself {
+		settings = settings[:1]
 	}
 	var taken region.Set
 	for _, s := range settings {
@@ -123,6 +146,19 @@ func (d *dfuse) hidesFlash(ctx context.Context) (bool, error) {
 		return true, nil
 	}
 	return false, err
+}
+
+// anyUniqueID tries each place where one of the likely chips has its ID.
+func (d *dfuse) anyUniqueID(ctx context.Context, likely []*boards.Board, texts usb.Strings) (string, error) {
+	for i, board := range likely {
+		if slices.ContainsFunc(likely[:i], func(tried *boards.Board) bool { return slices.Equal(tried.STM32.UniqueID, board.STM32.UniqueID) }) {
+			continue
+		}
+		if id, err := d.uniqueID(ctx, board, texts); id != "" || err != nil {
+			return id, err
+		}
+	}
+	return "", nil
 }
 
 // uniqueID reads an STM32's 96-bit ID, which many ROMs refuse.

@@ -145,7 +145,7 @@ const (
 func (l layout) purpose() purpose {
 	name := strings.ToLower(l.name)
 	switch {
-	case strings.Contains(name, "option"):
+	case strings.Contains(name, "option"), name == "ob bytes": // the U0's name for them
 		return optionBytes
 	case strings.Contains(name, "otp"):
 		return oneTime

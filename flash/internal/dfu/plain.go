@@ -26,6 +26,8 @@ type plain struct {
 	*port
 	// origin is the address that the stream's first byte stands for.
 	origin uint64
+	// surplus is how many bytes an upload has before origin.
+	surplus uint64
 
 	// An upload can only go forwards. unread is the tail of the last block, at position.
 	position  uint64
@@ -34,12 +36,17 @@ type plain struct {
 }
 
 func (p *plain) identify(ctx context.Context, board *boards.Board) (flash.Chip, error) {
-	memory, err := p.memoryOf(board)
+	texts := usb.NewStrings(p.conn)
+	settings, err := p.settings(texts)
 	if err != nil {
 		return flash.Chip{}, err
 	}
-	texts := usb.NewStrings(p.conn)
-	settings, err := p.settings(texts)
+	if board.Speaks(boards.STM32USART) && board.Bootloader.Size == 0 {
+		if board, err = p.withLoader(ctx, board, settings); err != nil {
+			return flash.Chip{}, err
+		}
+	}
+	memory, err := p.memoryOf(board)
 	if err != nil {
 		return flash.Chip{}, err
 	}
@@ -47,23 +54,26 @@ func (p *plain) identify(ctx context.Context, board *boards.Board) (flash.Chip, 
 	if err != nil {
 		return flash.Chip{}, err
 	}
+	if said := target.origin(); said != 0 && memory.Start != 0 && board.Flash.Range().Contains(said) && said != memory.Start {
+		return flash.Chip{}, problem.Refused("wrong-start", "%s has its program at 0x%08X, but %v would put it at 0x%08X", board.Name, memory.Start, p.info, said).
+			WithHint("choose another alternate setting, or correct the board file")
+	}
 	p.origin = memory.Start
 	name, _ := texts.Text(p.info.NameIndex)
 	chip := flash.Chip{Name: cmp.Or(name, p.info.ID.String()), Bootloader: "DFU 1.1", Memories: []flash.Memory{memory}}
 	if runtime.GOOS == "windows" && !p.function.Has(dfuspec.WillDetach) {
 		chip.Notes = append(chip.Notes, "Windows cannot reset a USB device: to start new firmware, unplug the device or reset it")
 	}
-	return chip, p.choose(ctx, target.alternate)
+	if err := p.choose(ctx, target.alternate); err != nil {
+		return chip, err
+	}
+	return chip, p.skipLoader(ctx)
 }
 
 // memoryOf takes from the board what the device does not say: where the stream
 // goes and how long it may be. The USB ID is all that tells devices apart.
 func (p *plain) memoryOf(board *boards.Board) (flash.Memory, error) {
 	bootloader := board.Bootloader.Range()
-	if board.Speaks(boards.STM32USART) && bootloader.Empty() {
-		return flash.Memory{}, problem.Refused("wrong-chip", "expected the ROM bootloader of %s, but %v is a plain DFU device", board.Name, p.info).
-			WithHint("use --board dfu, or a board file that says where its bootloader ends")
-	}
 	if len(board.USB) > 0 && !slices.Contains(board.USB, boards.USBID(p.info.ID)) && !slices.Contains(board.USB, boards.USBID(p.program)) {
 		return flash.Memory{}, problem.Refused("wrong-chip", "%s has the USB IDs %v, but found %v", board.Name, board.USB, p.info).
 			WithHint(`check --board and --port, or add the ID to "usb" in the board file`)
@@ -92,6 +102,11 @@ func (p *plain) read(ctx context.Context, r region.Range, progress func(int)) ([
 			return nil, err
 		}
 		p.position, p.nextBlock, p.unread = p.origin, 0, nil
+		for range p.surplus / uint64(p.blockSize()) {
+			if _, err := p.uploadNext(ctx); err != nil {
+				return nil, err
+			}
+		}
 	}
 	var data []byte
 	for ended := false; ; {

@@ -18,6 +18,10 @@ type quirks struct {
 	plain bool
 	// startsOnDetach marks a bootloader on which a bus reset alone has no effect.
 	startsOnDetach bool
+	// uploadsLoader is the size of a bootloader that may begin each upload with itself.
+	uploadsLoader uint64
+	// usualSize is how much flash a plain bootloader takes, unless it was built otherwise.
+	usualSize uint64
 	// sizeInSerial marks a GD32VF103, whose serial string is its part number.
 	sizeInSerial bool
 }
@@ -31,7 +35,9 @@ func quirksOf(id usb.ID) quirks {
 	case id == usb.ID{Vendor: 0x1EAF, Product: 0x0003}: // Maple
 		return quirks{plain: true}
 	case id == usb.ID{Vendor: 0x2341, Product: 0x0369}: // UNO R4 Minima
-		return quirks{startsOnDetach: true}
+		return quirks{startsOnDetach: true, uploadsLoader: 16 * kib}
+	case id == usb.ID{Vendor: 0x1209, Product: 0xDB42}: // dapboot
+		return quirks{usualSize: 8 * kib}
 	case id == usb.ID{Vendor: 0x28E9, Product: 0x0189}:
 		return quirks{sizeInSerial: true}
 	}
@@ -58,10 +64,20 @@ func correctGD32(main *layout, serial []byte) bool {
 	return !slices.Equal(before, main.sectors)
 }
 
+const h7a3Misprint, h7Options = 0x01FF8000, 0x5200201C
+
+// correctedOptions returns where the chip has the option bytes that it lists.
+func correctedOptions(options layout) uint64 {
+	if options.start() == h7a3Misprint {
+		return h7Options
+	}
+	return options.start()
+}
+
 // correctH7A3 mends ROM 9.0 of the STM32H7A3, which claims 256 sectors of 2 KiB
 // for 256 of 8 KiB. Only that ROM also drops a digit from its option bytes' address.
 func correctH7A3(main *layout, options uint64) bool {
-	if options != 0x01FF8000 || !slices.Equal(main.sectors, appendSectors(nil, main.start(), 256, 2*kib, allAccess)) {
+	if options != h7a3Misprint || !slices.Equal(main.sectors, appendSectors(nil, main.start(), 256, 2*kib, allAccess)) {
 		return false
 	}
 	main.sectors = appendSectors(nil, main.start(), 256, 8*kib, allAccess)

@@ -1,6 +1,7 @@
 package simchip
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/rand"
 	"encoding/json"
@@ -114,13 +115,30 @@ func loadState(file *os.File, board *boards.Board) (*state, error) {
 				WithHint("give that board's file with --board, or use another state file")
 		}
 	}
-	if want := headerSize + contentSize(board); info.Size() != want || len(found.UniqueID) != 2*UniqueIDSize {
+	size := info.Size()
+	if options := int64(board.STM32.OptionBytes.Size); options > 0 && size == headerSize+contentSize(board)-options {
+		if err := addOptionBytes(file, board); err != nil {
+			return nil, err
+		}
+		size += options
+	}
+	if want := headerSize + contentSize(board); size != want || len(found.UniqueID) != 2*UniqueIDSize {
 		return nil, problem.BadInput("bad-sim-state", "%s is damaged: it has %d bytes, and a chip of the board %s takes %d",
-			file.Name(), info.Size(), board.Name, want).WithHint("delete it to start with a blank chip")
+			file.Name(), size, board.Name, want).WithHint("delete it to start with a blank chip")
 	}
 	s := &state{board: board, header: found, file: file, content: make([]byte, contentSize(board))}
 	_, err = io.ReadFull(file, s.content)
 	return s, err
+}
+
+// addOptionBytes extends a file that was made while its board had none.
+func addOptionBytes(file *os.File, board *boards.Board) error {
+	at, otp := headerSize+int64(board.Flash.Size+board.EEPROM.Size), make([]byte, board.STM32.OTP.Size)
+	if _, err := file.ReadAt(otp, at); err != nil {
+		return err
+	}
+	_, err := file.WriteAt(append(bytes.Repeat([]byte{0xFF}, int(board.STM32.OptionBytes.Size)), otp...), at)
+	return err
 }
 
 func readHeader(file io.Reader) (found header, isState bool) {

@@ -35,6 +35,7 @@ func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
 	if err != nil {
 		return flash.Chip{}, failure(err, "identifying the chip")
 	}
+	fitted.Flash.Size = min(fitted.Flash.Size, d.part.Flash.Size)
 	chip.Memories = d.memories(&fitted)
 	return chip, nil
 }
@@ -122,8 +123,13 @@ func (d *device) readInfo(ctx context.Context, chip *flash.Chip, fitted *boards.
 			region.FormatSize(uint64(fitted.Flash.Size)), d.part.Name))
 		return err
 	}
-	if size := boards.Number(binary.LittleEndian.Uint16(register)) << 10; size > 0 && size < fitted.Flash.Size {
-		fitted.Flash.Size = size
+	// Where the second bank starts depends on the chip's size, even if the board uses less.
+	largest := fitted.Flash.Size
+	if die := boards.ByChipID(chip.ID); die != nil && part.BankOption.Address != 0 {
+		largest = max(largest, die.Flash.Size)
+	}
+	if size := boards.Number(binary.LittleEndian.Uint16(register)) << 10; size > 0 && size <= largest {
+		fitted.Flash = fitted.FlashOf(size)
 	}
 	return nil
 }
@@ -170,6 +176,9 @@ func (d *device) readSystem(ctx context.Context, r region.Range) (data []byte, e
 	return data, nil
 }
 
+// peripherals is where a Cortex-M's registers begin.
+const peripherals = 0x40000000
+
 func (d *device) memories(fitted *boards.Board) []flash.Memory {
 	main := flash.MainMemory(fitted)
 	main.BlockSize = d.maxTransfer()
@@ -186,6 +195,9 @@ func (d *device) memories(fitted *boards.Board) []flash.Memory {
 			Name: flash.OptionBytes, Space: region.Flash, Range: options, Guarded: true,
 			Capabilities: flash.Capabilities{Erase: flash.EraseNotNeeded, Erased: 0xFF, WriteSize: options.Len(), LeavesAfterWrite: true},
 		})
+		if options.Start >= peripherals {
+			memories[len(memories)-1].Unwritable = "this chip's option bytes are registers, which fwpkg writes only over USB"
+		}
 	}
 	return memories
 }

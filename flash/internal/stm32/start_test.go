@@ -72,15 +72,16 @@ func (p refusingGo) Write(ctx context.Context, data []byte) error {
 func TestChipThatRestartsIntoItsROMIsNotTakenForStarted(t *testing.T) {
 	t.Parallel()
 	options := conformance.Image(0x1FFFC000, []byte{1})
-	allow := func(r *flash.Request) { r.Allow = []string{flash.OptionBytes} }
 	b := newBench(t, "stm32f407xg")
 	log := b.record()
-	if result, err := b.flash(options, allow); err != nil || !result.Started || !strings.Contains(log.String(), goFrames) {
+	if result, err := b.flash(options, allowOptions); err != nil || !result.Started || !strings.Contains(log.String(), goFrames) {
 		t.Errorf("got %+v, %v after %s", result, err, log)
 	}
 	b = newBench(t, "stm32f407xg")
 	b.tap = func(port serial.Port) serial.Port { return refusingGo{port} }
-	if result, err := b.flash(options, allow); err != nil || result.Started || !strings.Contains(strings.Join(result.Warnings, "\n"), "BOOT0 low") {
+	if result, err := b.flash(options, allowOptions); err != nil || result.Started || !strings.Contains(strings.Join(result.Warnings, "\n"), "BOOT0 low") {
 		t.Errorf("got %+v, %v", result, err)
 	}
 }
+
+func allowOptions(r *flash.Request) { r.Allow = []string{flash.OptionBytes} }

@@ -43,7 +43,7 @@ func findBoard(t testing.TB, name string) *boards.Board {
 func newBench(t *testing.T, name string, faults ...string) *bench {
 	t.Helper()
 	board := findBoard(t, name)
-	chip, err := sim.New(board, sim.Options{Faults: faults})
+	chip, err := sim.New(board, sim.Options{Protocol: boards.STM32USART, Faults: faults})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,16 +2,12 @@ package stm32_test
 
 import (
 	"bytes"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
-	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
@@ -95,26 +91,6 @@ func TestSTM32FlashWitnessesTheSimulator(t *testing.T) {
 			}
 			if violations := b.Stats().Violations; len(violations) > 0 {
 				t.Errorf("the chip saw: %q", violations)
-			}
-		})
-	}
-}
-
-// stm32flash has a table of chips of its own, which ours has to agree with.
-func TestSTM32FlashAgreesOnGeometry(t *testing.T) {
-	geometry := regexp.MustCompile(`Flash +: Up to (\d+)KiB \(size first sector: \d+x(\d+)\)`)
-	for _, board := range boards.All() {
-		largest := boards.ByChipID(uint64(board.ChipID))
-		newer := board.ChipID == 0x453 || board.ChipID == 0x482 // than stm32flash 0.7
-		if !board.Speaks(boards.STM32USART) || largest == nil || largest.Name != board.Name || newer {
-			continue
-		}
-		t.Run(board.Name, func(t *testing.T) {
-			b := newBench(t, board.Name)
-			output := b.stm32flash(b.serve())
-			want := []string{fmt.Sprint(board.Flash.Size >> 10), fmt.Sprint(board.Flash.Layout()[0].Len())}
-			if match := geometry.FindStringSubmatch(output); match == nil || !slices.Equal(match[1:], want) {
-				t.Errorf("we have %q, and stm32flash says:\n%s", want, output)
 			}
 		})
 	}

@@ -22,6 +22,7 @@ const (
 	faultNeedsReset    = "needs-reset"
 	faultNoReset       = "no-reset"
 	faultNeedsDetach   = "needs-detach"
+	faultSTM32duino    = "stm32duino"
 	faultHastyLeave    = "hasty-leave"
 	faultDualBank      = "dual-bank"
 	faultDoublePages   = "double-pages"
@@ -47,6 +48,7 @@ func Model() simchip.Model {
 		{Name: faultWaitReset, Description: "plain DFU: after a download the device only waits for a bus reset"},
 		{Name: faultSelfStart, Description: "plain DFU: after a download the device starts the program by itself"},
 		{Name: faultTwoAlternates, Description: "plain DFU: alternate setting 0 is RAM, and 1 is the flash"},
+		{Name: faultSTM32duino, Description: "plain DFU: an STM32 has the Blue Pill's usual bootloader, which takes a program at 0x08002000 or 0x08005000"},
 		{Name: simchip.FaultNoInfo, Description: "DfuSe: the unique ID cannot be read"},
 		{Name: faultDualBank, Description: "DfuSe: an STM32F767 is set to two banks, and describes one"},
 		{Name: faultDoublePages, Description: "DfuSe: the layout claims 512 pages of 2 KiB, as on some GD32VF103"},

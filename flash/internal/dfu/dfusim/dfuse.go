@@ -26,6 +26,7 @@ const (
 	staleByte         = 0x5A
 
 	gigaDevice = 0x28E9
+	f76x       = 0x451
 	// The option bytes of an STM32F7, and the byte of them that holds nDBANK.
 	f7Options    = 0x1FFF0000
 	f7BankOption = f7Options + 9
@@ -52,7 +53,7 @@ func newDfuSe(m *dfuMachine) *dfuSe {
 	if ids := chip.Board.USB; len(ids) > 0 && ids[0].Vendor == gigaDevice {
 		m.id, m.name, m.serial = ids[0], "GD32 DFU Bootloader", []byte("3CBJ")
 	}
-	if chip.HasFault(faultDualBank) && chip.OptionBytes.Start == f7Options {
+	if chip.HasFault(faultDualBank) && chip.Board.ChipID == f76x {
 		chip.OptionBytes.Set(f7BankOption, []byte{0xFF &^ f7SingleBank})
 		d.pages = f7Banks(chip.Flash.Range)
 	}
@@ -64,7 +65,11 @@ func newDfuSe(m *dfuMachine) *dfuSe {
 	if !chip.Board.Bootloader.Range().Empty() || chip.HasFault(faultHalfPages) || chip.HasFault(faultStretch) {
 		return d
 	}
-	// Every ROM has option bytes, even where the board does not say where they are.
+	if chip.Board.STM32.OptionsUnlisted {
+		m.settings, d.memories = slices.Repeat(m.settings, 3), slices.Repeat(d.memories, 3)
+		return d
+	}
+	// Every other ROM lists option bytes, even where the board does not say where they are.
 	options := "@Option Bytes  /0x1FFF7800/01*016 a"
 	if !chip.OptionBytes.Empty() {
 		options = fmt.Sprintf("@Option Bytes  /0x%08X/01*%03d e", chip.OptionBytes.Start, chip.OptionBytes.Len())
@@ -119,7 +124,7 @@ func (d *dfuSe) advertisedFlash() string {
 	switch {
 	case chip.HasFault(faultDoublePages):
 		runs = []string{"512*002Kg"}
-	case chip.OptionBytes.Start == f7Options:
+	case chip.Board.ChipID == f76x:
 		runs = []string{"04*032Kg,01*128Kg,07*256Kg"}
 	}
 	return fmt.Sprintf("/0x%08X/%s", chip.Flash.Start, strings.Join(runs, ","))

@@ -61,7 +61,7 @@ type dfuMachine struct {
 func newDFUMachine(bus *usbBus, runTime bool) *dfuMachine {
 	m := &dfuMachine{bus: bus, state: dfuspec.Idle, id: boards.USBID{Vendor: 0x1209, Product: 0x0001}}
 	m.functional.Attributes, m.functional.DetachTimeout = dfuspec.CanDownload|dfuspec.CanUpload, 255*time.Millisecond
-	if board := bus.Board; board.Speaks(boards.STM32USART) || board.STM32.OptionBytes.Size != 0 {
+	if board := bus.Board; (board.Speaks(boards.STM32USART) || board.STM32.OptionBytes.Size != 0) && !bus.HasFault(faultSTM32duino) {
 		m.bootloader = newDfuSe(m)
 	} else {
 		m.bootloader = newPlainDFU(m)

@@ -1,8 +1,11 @@
 package dfusim
 
 import (
+	"fmt"
+	"strings"
 	"time"
 
+	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -13,6 +16,12 @@ const (
 	plainProgramByte  = 3 * time.Microsecond
 	plainManifestTime = 100 * time.Millisecond
 )
+
+// stm32duinoOrigins are where the Blue Pill's usual bootloader puts a stream, by alternate setting.
+var stm32duinoOrigins = []uint64{0, 0x08005000, 0x08002000}
+
+// unoR4Vectors stands for the start of that board's bootloader: a stack pointer and a reset vector.
+var unoR4Vectors = []byte{0x00, 0x7F, 0x00, 0x20, 0x41, 0x1A, 0x00, 0x00}
 
 // plainDFU is a DFU 1.1 bootloader that erases each page as the stream reaches it.
 type plainDFU struct {
@@ -38,6 +47,13 @@ func newPlainDFU(m *dfuMachine) *plainDFU {
 	if m.bus.HasFault(faultTwoAlternates) {
 		m.settings = []string{"RAM", "Application"}
 	}
+	if m.bus.HasFault(faultSTM32duino) {
+		m.id, m.name, m.settings = boards.USBID{Vendor: 0x1EAF, Product: 0x0003}, "Maple 003", []string{"STM32duino bootloader v1.0  ERROR. Upload to RAM not supported."}
+		for _, origin := range stm32duinoOrigins[1:] {
+			m.settings = append(m.settings, fmt.Sprintf("STM32duino bootloader v1.0  Upload to Flash 0x%X", origin))
+		}
+		m.functional.Attributes &^= dfuspec.ManifestationTolerant
+	}
 	room := region.Set{m.bus.Flash.Range}.Subtract(region.NewSet(m.bus.Board.Bootloader.Range())).Bounds()
 	return &plainDFU{dfuMachine: m, room: room}
 }
@@ -45,9 +61,12 @@ func newPlainDFU(m *dfuMachine) *plainDFU {
 // advance checks that blocks are numbered from zero without a gap.
 func (p *plainDFU) advance(block uint16) error {
 	if p.state == dfuspec.Idle {
+		if p.bus.HasFault(faultSTM32duino) {
+			p.room.Start = stm32duinoOrigins[p.alternate]
+		}
 		p.position, p.nextBlock = p.room.Start, 0
 	}
-	if block != p.nextBlock || p.settings[p.alternate] == "RAM" {
+	if block != p.nextBlock || strings.Contains(p.settings[p.alternate], "RAM") {
 		return p.forbid("sent block %d to %s, where block %d of the application was due", block, p.settings[p.alternate], p.nextBlock)
 	}
 	p.nextBlock++
@@ -81,12 +100,21 @@ func (p *plainDFU) upload(block uint16, length int) ([]byte, error) {
 	if err := p.advance(block); err != nil {
 		return nil, err
 	}
-	span := region.Span(p.position, uint64(length)).Intersect(p.room)
+	// An UNO R4 uploads from the start of the flash, and so its bootloader first.
+	ownStart := p.id == unoR4 && block == 0
+	if ownStart {
+		p.position = p.bus.Flash.Start
+	}
+	span := region.Span(p.position, uint64(length)).Intersect(region.Range{Start: p.position, End: p.room.End})
 	if span.Empty() {
 		return nil, nil
 	}
 	p.position = span.End
-	return p.bus.Flash.Read(span), nil
+	data := p.bus.Flash.Read(span)
+	if ownStart {
+		copy(data, unoR4Vectors)
+	}
+	return data, nil
 }
 
 func (p *plainDFU) conclude() dfuJob {

@@ -32,7 +32,7 @@ func (s *stamping) stampArtifacts(drafts []*draft) {
 		}
 		s.stampImage(d)
 	}
-	if s.faults() > 0 {
+	if s.checkTotalSize(drafts); s.faults() > 0 {
 		return
 	}
 	for _, d := range append(drafts, added...) {

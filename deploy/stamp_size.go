@@ -10,6 +10,9 @@ import (
 func (s *stamping) checkTotalSize(drafts []*draft) {
 	var total uint64
 	for _, d := range drafts {
+		if d.Image == nil {
+			continue
+		}
 		size := d.Image.Size()
 		if d.Format.IsText() {
 			size *= 2

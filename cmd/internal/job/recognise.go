@@ -72,6 +72,7 @@ func (e *Examiner) Fields(ctx context.Context, parts []deploy.Part) ([]report.Fi
 			}
 		}
 	}
+	report.HideSecrets(fields)
 	return fields, nil
 }
 

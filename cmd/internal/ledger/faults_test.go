@@ -141,24 +141,3 @@ func TestOtherFileIsLeftAlone(t *testing.T) {
 		t.Errorf("got %v, and %d bytes are left", err, len(after))
 	}
 }
-
-// Every later release must open the ledger that the first one wrote.
-func TestVersion1LedgerOpens(t *testing.T) {
-	t.Parallel()
-	content, err := os.ReadFile(testenv.Repository(t, "testdata/v1/ledger.db"))
-	check(t, err)
-	path := filepath.Join(t.TempDir(), "ledger.db")
-	check(t, os.WriteFile(path, content, 0o644))
-	l, run := join(t, path)
-	begin(t, run, "00AA11BB22CC")
-	begin(t, run, "")
-	wantOutcomes(t, l, "SN1=pass SN2=interrupted SN1=running SN3=running")
-	attempt := NewAttempt()
-	check(t, run.Begin(t.Context(), &attempt, func(pool *Pool) error {
-		owner, err := pool.Owner(Holding{Name: "serial", Fingerprint: Fingerprint("SN2")})
-		if owner != AnotherUnit {
-			t.Error("an old value's fingerprint is no longer recognised")
-		}
-		return err
-	}))
-}

@@ -22,6 +22,8 @@ type Holding struct {
 	// Fingerprint and Claims are empty for a value that units may share. Claims do not read back.
 	Fingerprint string
 	Claims      []Claim
+	// Respelt are fingerprints of other spellings, which are only looked up.
+	Respelt []string
 	Counted
 	// Source words where the value came from. It is empty for those of version 1.
 	Source string
@@ -102,16 +104,20 @@ func (p *Pool) Held(name string) (Holding, bool) {
 	return holding, ok
 }
 
-// Owner finds who has the value's text or any of its claims.
-func (p *Pool) Owner(h Holding) (Owner, error) {
-	owner, err := p.ownerIn(`SELECT coalesce(former_unit, unit), lent FROM fwpkg_holdings WHERE name = $1 AND fingerprint = $2`, h.Name, h.Fingerprint)
-	for _, claim := range h.Claims {
-		if err != nil || owner == AnotherUnit {
-			break
+// Owner finds who has the value's text, in any spelling, or any of its claims.
+func (p *Pool) Owner(h Holding) (owner Owner, err error) {
+	ask := func(query, space, fingerprint string) {
+		if err == nil && owner != AnotherUnit {
+			var one Owner
+			one, err = p.ownerIn(query, space, fingerprint)
+			owner = max(owner, one)
 		}
-		var claimant Owner
-		claimant, err = p.ownerIn(`SELECT unit, lent FROM fwpkg_claims WHERE space = $1 AND fingerprint = $2`, claim.Space, claim.Fingerprint)
-		owner = max(owner, claimant)
+	}
+	for _, fingerprint := range append([]string{h.Fingerprint}, h.Respelt...) {
+		ask(`SELECT coalesce(former_unit, unit), lent FROM fwpkg_holdings WHERE name = $1 AND fingerprint = $2`, h.Name, fingerprint)
+	}
+	for _, claim := range h.Claims {
+		ask(`SELECT unit, lent FROM fwpkg_claims WHERE space = $1 AND fingerprint = $2`, claim.Space, claim.Fingerprint)
 	}
 	return owner, err
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -19,34 +18,36 @@ import (
 
 // suite is what both databases must do. Each test gets the location of an empty one.
 var suite = map[string]func(*testing.T, string){
-	"an attempt reads back whole":             testRoundTrip,
-	"stations never share a value":            testConcurrentStations,
-	"the database refuses a duplicate":        testDuplicateRefused,
-	"a known chip keeps its values":           testKnownChip,
-	"a refusal takes nothing":                 testRefusalTakesNothing,
-	"only a gone station is interrupted":      testInterrupted,
-	"migrations keep data and refuse the new": testMigrations,
-	"a reader creates nothing":                testReaderCreatesNothing,
-	"filters, yield and cycle time":           testQueries,
-	"exported text is no formula":             testCSV,
-	"an unwritten pass becomes a failure":     testOwed,
+	"an attempt reads back whole":                testRoundTrip,
+	"stations never share a value":               testConcurrentStations,
+	"the database refuses a duplicate":           testDuplicateRefused,
+	"a known chip keeps its values":              testKnownChip,
+	"a refusal takes nothing":                    testRefusalTakesNothing,
+	"only a gone station is interrupted":         testInterrupted,
+	"migrations keep data and refuse the new":    testMigrations,
+	"a reader creates nothing":                   testReaderCreatesNothing,
+	"filters, yield and cycle time":              testQueries,
+	"exported text is no formula":                testCSV,
+	"an unwritten pass becomes a failure":        testOwed,
+	"a clock that is set back reorders nothing":  testClockSetBack,
+	"a killed attempt is interrupted in SQL too": testKilledForSQL,
+	"an order counts good units":                 testOrders,
+	"the stream misses no late outcome":          testStream,
+	"the stream misses nothing beside stations":  testStreamBesideStations,
+	"many attempts are read in steps":            testManyAttempts,
+	"a name that was secret stays so":            testSecretStaysSecret,
+	"version 1 is upgraded":                      testVersion1,
+	"a reader leaves old stations alone":         testReaderLeavesOldStationsAlone,
+	"a backup is a whole ledger":                 testBackup,
+	"lost commits are noticed":                   testLostCommits,
 }
 
-func runSuite(t *testing.T, empty func(*testing.T) string) {
-	for name, test := range suite {
-		t.Run(name, func(t *testing.T) { t.Parallel(); test(t, empty(t)) })
-	}
-}
-
-func TestSQLite(t *testing.T) {
-	t.Parallel()
-	runSuite(t, func(t *testing.T) string { return filepath.Join(t.TempDir(), "line #1 100%.db") })
-}
-
-func TestPostgreSQL(t *testing.T) {
-	t.Parallel()
-	server := ledgertest.Start(t)
-	runSuite(t, func(t *testing.T) string { return server.NewDatabase(t) })
+func TestSuite(t *testing.T) {
+	ledgertest.OnBoth(t, func(t *testing.T, empty func(testing.TB) string) {
+		for name, test := range suite {
+			t.Run(name, func(t *testing.T) { t.Parallel(); test(t, empty(t)) })
+		}
+	})
 }
 
 func check(t testing.TB, err error) {

@@ -33,26 +33,30 @@ func Fields(owner string, readings []trace.Reading) []Field {
 	for i, reading := range readings {
 		fields[i] = Field{
 			Name: reading.Name, Package: owner, Format: reading.Format, Span: spanOf(reading.At),
-			Bytes: hex.EncodeToString(reading.Bytes), Over: reading.Over, Unit: reading.UnitNames(),
+			Bytes: hex.EncodeToString(reading.Bytes), Over: reading.Over, Unit: reading.UnitNames(), Secret: reading.Secret,
 		}
 		// A lone FF is as likely to be the number 255 as an erased byte.
 		if !reading.Blank || len(reading.Bytes) == 1 && fields[i].Unit == nil {
 			fields[i].Value = &reading.Text
 		}
-		if fields[i].Secret = isSecret(reading, readings); fields[i].Secret && !reading.Blank {
-			fields[i].Value, fields[i].Bytes = new(hidden), ""
-		}
 	}
+	HideSecrets(fields)
 	return fields
 }
 
-const hidden = "(secret)"
-
-// isSecret also holds for a field that has a value in common with a secret one.
-func isSecret(reading trace.Reading, all []trace.Reading) bool {
-	return slices.ContainsFunc(reading.UnitNames(), func(name string) bool {
-		return slices.ContainsFunc(all, func(other trace.Reading) bool { return other.Secret && slices.Contains(other.UnitNames(), name) })
-	})
+// HideSecrets also hides a field that has a value in common with a secret one,
+// or per-unit bytes, as when an earlier release did not mark them.
+func HideSecrets(fields []Field) {
+	secrets := slices.DeleteFunc(slices.Clone(fields), func(f Field) bool { return !f.Secret })
+	for i, f := range fields {
+		fields[i].Secret = slices.ContainsFunc(secrets, func(secret Field) bool {
+			return f.Unit != nil && f.addresses().Overlaps(secret.addresses()) ||
+				slices.ContainsFunc(f.Unit, func(name string) bool { return slices.Contains(secret.Unit, name) })
+		})
+		if fields[i].Secret && f.Value != nil {
+			fields[i].Value, fields[i].Bytes = new("(secret)"), ""
+		}
+	}
 }
 
 func (f Field) shown() string {

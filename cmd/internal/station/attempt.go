@@ -65,7 +65,8 @@ func (s *slot) flash(ctx context.Context, cue request) (*Verdict, error) {
 
 // isTurnedAway reports that the line has no room or no values for the unit, which is no fault of the board's.
 func (a *attempt) isTurnedAway() bool {
-	return errors.Is(a.ledgerErr, errOrderBusy) || problem.Is(a.ledgerErr, codeOrderComplete) || problem.Is(a.ledgerErr, supply.CodeExhausted)
+	return errors.Is(a.ledgerErr, errOrderBusy) || problem.Is(a.ledgerErr, codeOrderComplete) ||
+		problem.Is(a.ledgerErr, supply.CodeExhausted) || problem.Is(a.ledgerErr, ledger.CodeBehind)
 }
 
 // turnAway leaves no record and no verdict.

@@ -66,10 +66,14 @@ func (d *drawing) unique(name, value string, along map[string]string) ledger.Hol
 	values := maps.Clone(d.ByName)
 	maps.Copy(values, along)
 	values[name] = value
-	return ledger.Holding{
+	holding := ledger.Holding{
 		Name: name, Value: value, Secret: d.isSecret(name),
 		Fingerprint: ledger.Fingerprint(value), Claims: d.supply.fields.claims(name, values, d.isSecret),
 	}
+	if holding.Secret {
+		holding.Respelt = d.supply.fields.respell(name, value)
+	}
+	return holding
 }
 
 // giveIfFree serves values that come with the unit, so that there is no next one to try.

@@ -2,6 +2,7 @@ package supply
 
 import (
 	"bytes"
+	"fmt"
 	"net"
 	"slices"
 	"strings"
@@ -73,6 +74,17 @@ func (s fieldSet) claims(name string, values map[string]string, isSecret func(st
 		}
 	}
 	return all
+}
+
+// respell gives a value's fingerprint as plain hexadecimal. An earlier secret
+// may have no claim, and the ledger has no text from which to make one.
+func (s fieldSet) respell(name, value string) (fingerprints []string) {
+	for _, f := range s {
+		if encoded := f.encode(map[string]string{name: value}); !f.isNumber && slices.Equal(f.names, []string{name}) && encoded != nil {
+			fingerprints = append(fingerprints, ledger.Fingerprint(fmt.Sprintf("%x", encoded)))
+		}
+	}
+	return fingerprints
 }
 
 // claimsOfRecord is for an earlier attempt, perhaps of another product, in

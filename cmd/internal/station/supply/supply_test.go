@@ -38,6 +38,8 @@ type line struct {
 	records *ledger.Ledger
 	run     *ledger.Run
 	supply  *Supply
+	// like gives the next attempts their package and says if they are simulated. attempt is the last one.
+	like, attempt ledger.Attempt
 }
 
 func check(t testing.TB, err error) {
@@ -49,9 +51,13 @@ func check(t testing.TB, err error) {
 
 func newLine(t *testing.T) *line {
 	t.Parallel()
-	l := &line{T: t, folder: t.TempDir()}
+	return lineAt(t, filepath.Join(t.TempDir(), "line.db"))
+}
+
+func lineAt(t *testing.T, location string) *line {
+	l := &line{T: t, folder: filepath.Dir(location)}
 	var err error
-	l.records, err = ledger.Open(t.Context(), filepath.Join(l.folder, "line.db"), ledger.Options{Create: true})
+	l.records, err = ledger.Open(t.Context(), location, ledger.Options{Create: true})
 	check(t, err)
 	l.run, err = l.records.Join(t.Context())
 	check(t, err)
@@ -74,10 +80,12 @@ func (l *line) want(unit Unit, want string) (values Values) {
 	l.Helper()
 	attempt := ledger.NewAttempt()
 	attempt.Chips = []ledger.Chip{{ID: unit.ChipID}}
+	attempt.Package, attempt.Simulated = l.like.Package, l.like.Simulated
 	err := l.run.Begin(l.Context(), &attempt, func(pool *ledger.Pool) (err error) {
 		values, err = l.supply.Draw(pool, unit)
 		return err
 	})
+	l.attempt = attempt
 	var got []string
 	for _, name := range slices.Sorted(maps.Keys(values.ByName)) {
 		got = append(got, values.ByName[name])

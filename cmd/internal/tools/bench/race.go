@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -17,10 +18,10 @@ type contender struct {
 	prepare func() error
 }
 
-// figure is a contender's median time and highest peak of resident memory.
+// figure is a contender's median time, lowest processor time and highest peak of resident memory.
 type figure struct {
-	wall time.Duration
-	peak uint64
+	wall, cpu time.Duration
+	peak      uint64
 }
 
 // race runs the contenders in turn, round after round, so that a change in the
@@ -36,6 +37,7 @@ func (b *bench) race(contenders ...contender) ([]figure, error) {
 			}
 			if round > 0 {
 				walls[i] = append(walls[i], measured.wall)
+				figures[i].cpu = min(cmp.Or(figures[i].cpu, measured.cpu), measured.cpu)
 				figures[i].peak = max(figures[i].peak, measured.peak)
 			}
 		}
@@ -69,19 +71,20 @@ func (b *bench) measure(one contender) (measured figure, err error) {
 	if err != nil {
 		return measured, fmt.Errorf("%s: %w\n%s", strings.Join(one.command, " "), err, &output)
 	}
-	_, err = fmt.Sscan(string(report), &measured.wall, &measured.peak)
+	_, err = fmt.Sscan(string(report), &measured.wall, &measured.cpu, &measured.peak)
 	return measured, err
 }
 
 func launch(words []string) int {
 	command := exec.Command(words[0], words[1:]...)
-	command.Stdout, command.Stderr = os.Stderr, os.Stderr
+	command.Stderr = os.Stderr
 	start := time.Now()
 	if err := command.Run(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		return 1
 	}
-	fmt.Println(time.Since(start).Nanoseconds(), peakMemory(command.ProcessState))
+	state := command.ProcessState
+	fmt.Println(time.Since(start).Nanoseconds(), (state.UserTime() + state.SystemTime()).Nanoseconds(), peakMemory(state))
 	return 0
 }
 

@@ -50,7 +50,10 @@ func (k HashKind) sum(data []byte) []byte {
 }
 
 // hashes reports whether it is worth asking for a hash of the memory.
-func (s *Session) hashes(memory Memory) bool { return memory.Hash != NoHash && !s.hashless }
+func (s *Session) hashes(memory Memory) bool {
+	_, able := s.device.(Hasher)
+	return able && memory.Hash != NoHash && !s.hashless
+}
 
 // hashesTo reports whether the chip holds data from an address on. It is the one
 // place that asks for a hash, and gives ErrNoHash wherever there is none.

@@ -28,7 +28,7 @@ type File struct {
 	symbolFault error
 }
 
-// Container is what a DFU or UF2 file says beside its data. Hand it on to
+// Container is what a DFU, UF2 or ELF file says beside its data. Hand it on to
 // WriteOptions to keep that in a rewritten file.
 type Container struct {
 	// Family is the UF2 family ID, or 0 for none.
@@ -38,6 +38,8 @@ type Container struct {
 	// Targets are the alternate settings of a DfuSe file. When writing, data
 	// that lies in none of them goes to setting 0.
 	Targets []Target
+	// original is the file itself, if it is ELF and was read with KeepELF.
+	original *originalELF
 }
 
 // USBID is the identity in a DFU suffix. A field of 0xFFFF matches anything.
@@ -66,10 +68,14 @@ type Symbol struct {
 }
 
 // Symbol returns the range of an ELF symbol. It is empty, with only its Start
-// set, for a symbol without a size, such as one from a linker script.
+// set, for a symbol without a size, such as one from a linker script. With
+// ReadOptions.KeepELF, the name may go on to a member, as in "info.slots[1].crc".
 func (f *File) Symbol(name string) (region.Range, error) {
 	if f.symbolFault != nil {
 		return region.Range{}, damaged("bad-record", "symbol %q cannot be looked up: the ELF file's symbol table is malformed: %v", name, f.symbolFault)
+	}
+	if variable, path := f.splitMember(name); path != "" {
+		return f.member(variable, path)
 	}
 	return f.find("symbol", f.Symbols, name)
 }

@@ -12,7 +12,7 @@ import (
 // Format is a kind of firmware file. Its text is what ParseFormat accepts.
 type Format string
 
-// The formats. All are read, and all but ELF are written.
+// The formats. All are read and written, but ELF only as a copy: see Write.
 const (
 	IntelHex Format = "ihex"
 	SRecord  Format = "srec"

@@ -22,13 +22,18 @@ func seed(f *testing.F, formats ...hex.Format) {
 	}
 }
 
+func wantAdvice(t *testing.T, err error) {
+	t.Helper()
+	if known := problem.From(err); known.Code() == "error" || known.Hint() == "" {
+		t.Fatalf("an error without a code or a hint: %v", err)
+	}
+}
+
 // checkParser wants a refusal with advice, or an image that survives being written.
 func checkParser(t *testing.T, content []byte, options hex.ReadOptions) {
 	file, err := parse(content, options)
 	if err != nil {
-		if known := problem.From(err); known.Code() == "error" || known.Hint() == "" {
-			t.Fatalf("an error without a code or a hint: %v", err)
-		}
+		wantAdvice(t, err)
 		return
 	}
 	if file.Format != hex.ELF && file.Image.Size() > uint64(len(content)) {

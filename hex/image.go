@@ -1,6 +1,6 @@
 // Package hex holds firmware as a sparse Image, and reads and writes the files
-// that carry it: Intel HEX, S-record, TI-TXT, raw binary, DFU, DfuSe, UF2 and,
-// for reading only, ELF.
+// that carry it: Intel HEX, S-record, TI-TXT, raw binary, DFU, DfuSe, UF2 and
+// ELF.
 //
 // A file's format is recognised by its content, never by its name. A damaged
 // file is refused with the line or block and the cause.

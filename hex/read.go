@@ -27,6 +27,9 @@ type ReadOptions struct {
 	// micro:bit board ID, DfuSe alternate setting, or else its place in the
 	// file, from 1. "all" merges them.
 	Select string
+	// KeepELF keeps all of an ELF file in memory, with its debug information.
+	// File.Symbol then finds members too, and Write can make a copy of the file.
+	KeepELF bool
 }
 
 // ReadFile reads a firmware file. Errors and warnings begin with its path.
@@ -139,12 +142,15 @@ func (r *reader) readTIText() error {
 }
 
 func (r *reader) readELF() error {
-	if r.whole == nil {
+	if r.whole == nil || r.KeepELF {
 		content, err := readFlat(r.stream)
 		if err != nil {
 			return err
 		}
 		r.whole = io.NewSectionReader(flatReader{content}, 0, int64(content.Size()))
+		if r.KeepELF {
+			r.file.original = newOriginalELF(content)
+		}
 	}
 	r.file.ignoreSelection(r.Select)
 	return readELF(r.whole, &r.file)

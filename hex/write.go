@@ -48,6 +48,9 @@ func (o WriteOptions) FillByte() byte {
 // Write streams image to w. What the format cannot hold is refused before
 // anything is written, except for what Omissions lists. w may be called from
 // another goroutine, but one call at a time and never after Write returns.
+//
+// ELF is written only as a copy of the file whose Container is given, with the
+// image's bytes in it. That file keeps its entry point and its other data.
 func Write(w io.Writer, image *Image, options WriteOptions) error {
 	if options.Format != ELF && options.Format.HasAddresses() && image.Bounds().End > end32 {
 		return problem.BadInput("address-overflow", "the data at %v reaches past 4 GiB, where the addresses of %s end",
@@ -64,6 +67,8 @@ func Write(w io.Writer, image *Image, options WriteOptions) error {
 		return writeSuffixed(w, options.USB, dfuSeVersion, func(w io.Writer) error { return writeDfuSe(w, image, options.Targets) })
 	case UF2:
 		return writeUF2(w, image, options)
+	case ELF:
+		return writeELF(w, image, options.original)
 	default:
 		return problem.BadInput("unknown-format", "the format %q cannot be written", options.Format).
 			WithHint("choose from: ihex, srec, ti-txt, bin, dfuse, dfu, uf2")

@@ -2,6 +2,7 @@ package deploy_test
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -98,4 +99,21 @@ func TestASymbolWithoutASizeKeepsTheOverwriteGuard(t *testing.T) {
 			"traceability": {"f": {"format": "u32", "value": 66, "region": "r"}}}]`), options)
 		wantProblem(t, err, code)
 	}
+}
+
+func TestACompressedSectionMayBeSummedButNotStamped(t *testing.T) {
+	t.Parallel()
+	content := must(os.ReadFile(testenv.Shared(t, "corpus/reported/keil-packed.elf")))
+	// Its zeroed part has the same name, and has to go for the name to be of use.
+	const flagsOfThirdFromEnd = 3*40 - 8
+	content[len(content)-flagsOfThirdFromEnd] = 0
+	withField := func(field string) (*deploy.Product, error) {
+		return stampAt(project(t, files{"a.axf": string(content), deploy.SourceName: source("app", `"artifacts": [{"file": "a.hex", "source": "a.axf",
+			"regions": {"rw": {"section": "RW_IRAM1"}, "sum": {"start": "rw.end", "length": 1}}, "traceability": {"f": `+field+`}}]`)}), deploy.StampOptions{})
+	}
+	if got := memories(must(withField(`{"format": "sum8", "over": "rw", "region": "sum"}`))); got != "a.hex flash 0x08000000..0x08000021" {
+		t.Errorf("got %s", got)
+	}
+	_, err := withField(`{"format": "u8", "value": 1, "region": "rw"}`)
+	wantProblem(t, err, "symbol-in-ram", "compressed")
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
@@ -24,26 +25,45 @@ func (r *reader) artifact(v *jsondoc.Value, defaultBoard string) Artifact {
 	}
 	if v.Get("format") == nil && artifact.File != "" {
 		r.checked(v.Get("file"), func(name string) (err error) {
-			artifact.Format, err = hex.FormatFor(name)
-			return explainELF(name, err)
+			artifact.Format, err = artifactFormatFor(name)
+			return err
 		})
 	}
 	r.checked(v.Get("format"), func(name string) (err error) {
-		if artifact.Format, err = hex.ParseFormat(name); artifact.Format == hex.ELF {
-			err = problem.BadInput("unknown-format", "a package cannot hold its firmware as ELF").
-				WithHint("choose another format, and attach the ELF file if you need it")
-		}
+		artifact.Format, err = hex.ParseFormat(name)
 		return err
 	})
+	if artifact.Format == hex.ELF && artifact.Memory == region.EEPROM {
+		r.Report(v.Get("memory"), problem.BadInput("conflicting-keys", "an ELF artifact holds the program, so it cannot be for the eeprom").
+			WithHint("name this artifact's file like app.eep"))
+	}
 	return artifact
 }
 
-// explainELF improves the advice for someone who named the linker's output as "file".
-func explainELF(name string, err error) error {
-	if format, _ := hex.ParseFormat(extensionOf(name)); err != nil && format == hex.ELF {
-		return problem.From(err).WithHint(`"file" names the output: give the ELF file as "source", and a name such as app.hex as "file"`)
+// artifactFormatFor also knows ELF, which only an artifact can be written as.
+func artifactFormatFor(name string) (hex.Format, error) {
+	if format, _ := hex.ParseFormat(extensionOf(name)); format == hex.ELF {
+		return format, nil
 	}
-	return err
+	return hex.FormatFor(name)
+}
+
+// suffixID is the device that an artifact's DFU suffix is to name, or nil.
+func (r *reader) suffixID(v *jsondoc.Value, format hex.Format) (named *hex.USBID) {
+	const anyRelease = 0xFFFF
+	r.checked(v, func(text string) error {
+		var id boards.USBID
+		if err := id.UnmarshalText([]byte(text)); err != nil {
+			return err
+		}
+		if format != "" && format != hex.DFU && format != hex.DfuSe {
+			return problem.BadInput("conflicting-keys", `"usb" goes into a DFU suffix, which %s does not have`, format.Title()).
+				WithHint(`end "file" in .dfu (DfuSe) or .dfu.bin (suffixed DFU), or remove "usb"`)
+		}
+		v.Text, named = id.String(), &hex.USBID{Vendor: id.Vendor, Product: id.Product, Release: anyRelease}
+		return nil
+	})
+	return named
 }
 
 // errReported stands for a problem that is reported at another value.
@@ -112,7 +132,7 @@ func (r *reader) linkedRange(v, name *jsondoc.Value, link linker, ignored bool) 
 		r.skipped++
 	case err != nil:
 		r.Report(name, err)
-	case length == nil && found.Empty():
+	case length == nil && found.Empty() && name.Key == "symbol":
 		r.Report(name, problem.BadInput("bad-range", "%s %q has no size", name.Key, name.Text).
 			WithHint(`add a "length" to the region`))
 	case length == nil:

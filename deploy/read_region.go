@@ -46,7 +46,8 @@ func (r *reader) statedRange(v *jsondoc.Value) region.Range {
 	case start != nil && length != nil:
 		return r.span(v, *start, *length)
 	case start == nil || end == nil:
-	case *end <= *start:
+	// Only an empty section makes an empty region, and only a package states its range.
+	case *end < *start, *end == *start && v.Get("section") == nil:
 		r.Report(v.Get("end"), problem.BadInput("bad-range", "region %q ends at 0x%X, which is not after its start at 0x%X", v.Key, *end, *start).
 			WithHint(`"end" is the first address after the region; for a size use "length"`))
 	default:

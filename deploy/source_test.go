@@ -46,7 +46,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		{artifact(one + `"traceability": {"f": {"format": "string", "region": "r"}}`), "missing-key", `"value"`},
 		{artifact(one + `"traceability": {"f": {"format": "crc32", "region": "r", "over": "r", "poly": 7}}`), "conflicting-keys", "poly"},
 		{artifact(one + "\"traceability\": {\"f\": {\"format\": \"u8\", \"region\": \"r\",\n\"value\": 256}}"), "value-too-large", ":3:10: "},
-		{source("app", `"artifacts": [{"file": "a.elf"}]`), "unknown-format", `as "source"`},
+		{source("app", `"artifacts": [{"file": "a.elf", "empty": true}]`), "not-elf", `as "source"`},
 		{source("app", `"artifacts": [{"file": "a.hex"}]`), "not-found", "--input"},
 		{source("app", `"artifacts": [{"file": "a.hex", "source": "build\release\bin.hex"}]`), "bad-path", "backslash"},
 		{source("app", `"artifacts": [{"file": "nul.hex", "empty": true}]`), "unsafe-name", "device"},

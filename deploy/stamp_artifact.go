@@ -2,6 +2,7 @@ package deploy
 
 import (
 	"io"
+	"slices"
 
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
@@ -27,7 +28,7 @@ func (s *stamping) stampArtifacts(drafts []*draft) {
 			s.reportEntries(d.node, d.Layout.Check())
 			continue
 		}
-		if eeprom := s.takeMemory(d, drafts); eeprom != nil {
+		if eeprom := s.takeMemory(d, slices.Concat(drafts, added)); eeprom != nil {
 			added = append(added, eeprom)
 		}
 		s.stampImage(d)
@@ -68,7 +69,8 @@ func (s *stamping) store(d *draft) {
 	if entry, has := image.Entry(); has {
 		v.Set("entry", jsondoc.NewNumber(entry))
 	}
-	if pads := !d.Format.HasAddresses() || d.Format == hex.UF2; pads || len(data) == 0 {
+	// These hold more than the image: padding, or an AVR's other memories.
+	if holdsMore := !d.Format.HasAddresses() || d.Format == hex.UF2 || d.Format == hex.ELF; holdsMore || len(data) == 0 {
 		v.Set("segments", segmentList(data))
 	}
 	owned := d.Layout.Preserved().Intersect(region.NewSet(data.Bounds()))

@@ -37,15 +37,21 @@ func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
 	if config := contents.Config(); config.Size() > 0 {
 		s.notes = append(s.notes, fmt.Sprintf("%s: fuses, lock bits and signature (%s) are left out, since no bootloader writes them", d.path, config.Ranges()))
 	}
-	if taken || contents.EEPROM.Size() == 0 {
+	// One program may be stored twice, as app.hex and app.elf, and needs one app.eep.
+	name := strings.TrimSuffix(d.File, path.Ext(d.File)) + ".eep"
+	hasItAlready := func(other *draft) bool {
+		return other.File == name && other.Memory == region.EEPROM && other.Target == d.Target && other.Image != nil &&
+			slices.Equal(other.Image.Ranges(), contents.EEPROM.Ranges()) && len(other.Image.Conflicts(contents.EEPROM)) == 0
+	}
+	if taken || contents.EEPROM.Size() == 0 || slices.ContainsFunc(all, hasItAlready) {
 		return nil
 	}
-	return s.addEEPROM(d, contents.EEPROM)
+	return s.addEEPROM(d, name, contents.EEPROM)
 }
 
-func (s *stamping) addEEPROM(beside *draft, data *hex.Image) *draft {
+func (s *stamping) addEEPROM(beside *draft, name string, data *hex.Image) *draft {
 	added := &draft{Artifact: beside.Artifact, node: &jsondoc.Value{Kind: jsondoc.Object}, named: beside.named, input: &hex.File{}}
-	added.File = strings.TrimSuffix(beside.File, path.Ext(beside.File)) + ".eep"
+	added.File = name
 	added.Format, added.Memory, added.Image, added.Layout = hex.IntelHex, region.EEPROM, data, trace.Layout{}
 	s.Report(beside.node, s.names.claim(added.File))
 	for _, key := range []string{"target", "board"} {

@@ -10,11 +10,9 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/hex"
-	"github.com/fwpkg/fwpkg/internal/avrspace"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
-	"github.com/fwpkg/fwpkg/region"
 )
 
 // draft is an artifact on its way from the source into the package.
@@ -42,6 +40,7 @@ func (s *stamping) draftArtifacts() ([]*draft, error) {
 		}
 		d := &draft{Artifact: s.artifact(v, ""), node: v, path: given[i], named: v}
 		s.readInput(d)
+		s.requireELFInput(d)
 		if d.File != "" {
 			d.File = baseName(d.File)
 			s.Report(v.Get("file"), s.names.claim(d.File))
@@ -80,7 +79,7 @@ func assignInputs(inputs []string, artifacts int) (map[int]string, error) {
 
 func (s *stamping) readInput(d *draft) {
 	v, before := d.node, s.faults()
-	options := hex.ReadOptions{Address: s.number(v.Get("address"))}
+	options := hex.ReadOptions{Address: s.number(v.Get("address")), KeepELF: d.Format == hex.ELF || namesMember(v.Get("regions"))}
 	if selected := v.Get("select"); s.usable(selected, jsondoc.String, jsondoc.Number) {
 		options.Select = selected.Text
 	}
@@ -90,6 +89,7 @@ func (s *stamping) readInput(d *draft) {
 		family, err = hex.ParseFamily(named.Text)
 		s.Report(named, err)
 	}
+	usb := s.suffixID(v.Get("usb"), d.Format)
 	empty := s.flag(v.Get("empty"))
 	if empty {
 		s.exclude(v, "empty", "source", "address", "select")
@@ -97,7 +97,7 @@ func (s *stamping) readInput(d *draft) {
 	switch {
 	case d.path != "":
 	case empty:
-		d.input = &hex.File{Image: new(hex.Image), Container: hex.Container{Family: family}}
+		d.input = &hex.File{Image: new(hex.Image), Container: hex.Container{Family: family, USB: usb}}
 		return
 	case v.Get("source") != nil || d.File != "":
 		d.named = cmp.Or(v.Get("source"), v.Get("file"))
@@ -111,7 +111,7 @@ func (s *stamping) readInput(d *draft) {
 		s.Report(d.named, err)
 		return
 	}
-	file.Family = cmp.Or(family, file.Family)
+	file.Family, file.USB = cmp.Or(family, file.Family), cmp.Or(usb, file.USB)
 	d.input = file
 	s.warnings = append(s.warnings, file.Warnings...)
 }
@@ -136,24 +136,4 @@ func (s *stamping) adviseOnMissing(path string) string {
 		return fmt.Sprintf("the variant %q has not been built; %s", variant, suggest.Hint(variant, built))
 	}
 	return `build it first, or name it with "source" or --input; "empty": true starts from nothing`
-}
-
-// link finds a symbol or a section of the input. A flash artifact may name EEPROM data only to ignore it.
-func (d *draft) link(kind, name string, ignored bool) (found region.Range, err error) {
-	switch {
-	case d.input == nil:
-		return found, errReported
-	case d.input.Format != hex.ELF:
-		return found, problem.BadInput("not-elf", "%s %q needs an ELF file as the artifact's input", kind, name).
-			WithHint(`name the linker's output as "source", or give the region a "start" and a "length"`)
-	case kind == "symbol":
-		found, err = d.input.Symbol(name)
-	default:
-		found, err = d.input.Section(name)
-	}
-	if err == nil && (!ignored || d.Memory == region.EEPROM) && d.input.Machine == avrspace.Machine && avrspace.InEEPROM(found.Start) != (d.Memory == region.EEPROM) {
-		err = problem.BadInput("wrong-memory", "%s %q is not in %s, the memory of this artifact", kind, name, d.Memory).
-			WithHint(`move the region to an artifact with the right "memory"`)
-	}
-	return found, err
 }

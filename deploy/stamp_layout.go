@@ -10,11 +10,12 @@ import (
 // readLayout reads a draft's layout, with the regions placed by its input.
 func (s *stamping) readLayout(d *draft) trace.Layout {
 	p := s.newPlacer(d.node.Get("regions"), d.link, d.inputRanges())
-	before := s.faults()
+	before, symbols := s.faults(), wholeSymbols(d.node.Get("regions"))
 	layout := s.layout(d.node, p.locate)
 	if s.faults() == before {
 		p.checkOutgrown(layout.Regions)
 		s.warnOfMoving(d, layout, p)
+		s.checkLinkedFields(d, layout, symbols)
 	}
 	return layout
 }

@@ -19,6 +19,7 @@ func seed(f *testing.F, formats ...hex.Format) {
 		content := written(f, image, hex.WriteOptions{Format: format, RecordLength: 5})
 		f.Add(content)
 		f.Add(slices.Concat(content, []byte("; note\r\n"), content))
+		f.Add(slices.Concat(content, []byte("a name\n"), content[:len(content)/2]))
 	}
 }
 
@@ -79,6 +80,7 @@ func FuzzUF2(f *testing.F) {
 
 func FuzzELF(f *testing.F) {
 	f.Add(plainELF.bytes())
+	f.Add(linkELF(elf.EM_MCHP_PIC, linked{name: "RW", run: 0x200000, load: 4, data: "pack", loose: "x", variable: 9}, linked{name: "RW", run: 0x300000}))
 	f.Add(testELF{wide: true, order: binary.BigEndian, kind: elf.ET_EXEC}.bytes())
 	f.Add(testELF{order: binary.LittleEndian, kind: elf.ET_EXEC, withoutSections: true}.bytes())
 	f.Fuzz(func(t *testing.T, content []byte) { checkParser(t, content, hex.ReadOptions{Format: hex.ELF}) })

@@ -35,7 +35,9 @@ func (r *resolved) addField(field Field) error {
 	if formatErr != nil || regionErr != nil {
 		return errors.Join(field.fault("format", formatErr), field.fault("region", regionErr))
 	}
-	if home.Empty() {
+	if home.Empty() && home.Linked {
+		return field.fault("region", emptyRegion(home))
+	} else if home.Empty() {
 		return nil // the region has been blamed already
 	}
 	if err := errors.Join(checkKeys(field, spec), checkChecksumKeys(field, spec)); err != nil {

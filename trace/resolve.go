@@ -56,7 +56,7 @@ func (r *resolved) addRegion(one region.Region) error {
 	}
 	r.regions[one.Name] = one
 	switch {
-	case one.Empty():
+	case one.End < one.Start, one.Empty() && !one.Linked: // a program may leave a section empty
 		return regionFault(one, "", problem.BadInput("bad-region", "%v holds no bytes", one.Range).
 			WithHint("the end is exclusive, and must lie above the start"))
 	case one.Preserve && one.Fill != nil:
@@ -70,6 +70,11 @@ func (r *resolved) addRegion(one region.Region) error {
 			WithHint("end it at a multiple, counted from its start"))
 	}
 	return nil
+}
+
+func emptyRegion(one region.Region) error {
+	return problem.BadInput("region-too-small", "region %q is an empty section", one.Name).
+		WithHint(`put a variable in the section and have the linker keep it, or give the region a "length"`)
 }
 
 func (r *resolved) lookUp(name string) (region.Region, error) {

@@ -70,6 +70,9 @@ func (r *resolved) expectContent(e *expectation) error {
 	if spec.format == CustomCRC {
 		return e.fault("format", problem.BadInput("bad-validation", "%s has no size of its own", spec.format).WithHint(`compare it as "u16", "u32" or "bytes"`))
 	}
+	if e.Region != "" && e.home.Empty() && e.home.Linked {
+		return e.fault("region", emptyRegion(e.home))
+	}
 	text, fixed := fixedText(e.Value)
 	if !fixed {
 		return e.fault("value", problem.BadInput("bad-validation", "an expected value cannot differ from unit to unit").WithHint("remove ${unit.…}"))

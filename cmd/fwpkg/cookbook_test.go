@@ -50,6 +50,15 @@ var recipeChecks = map[string]func(kitchen){
 		}
 		k.require(sum == 0 && bytes.Equal(output[:28], k.program[:28]) && bytes.Equal(output[32:], k.program[32:]), output)
 	},
+	"A patched ELF": func(k kitchen) {
+		file, err := hex.Read(bytes.NewReader(k.stamp()), "app.elf", hex.ReadOptions{})
+		k.check(err)
+		version, err := file.Symbol("fw_version")
+		k.check(err)
+		output := file.Image.Read(file.Image.Bounds(), 0)
+		body := output[:len(output)-4]
+		k.require(bytes.Equal(file.Image.Read(version, 0), []byte{1, 2, 3}) && binary.LittleEndian.Uint32(output[len(body):]) == crc32.ChecksumIEEE(body), output)
+	},
 	"One product of a monorepo": func(k kitchen) {
 		testenv.Tool(k, "git")
 		for _, arguments := range []string{"init", "add .", "commit -m first", "tag motor-v1.4.0", "tag gateway-v7.0.0", "tag v8.0.0"} {

@@ -5,7 +5,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"testing"
 
 	"github.com/fwpkg/fwpkg/internal/testenv"
@@ -20,9 +19,6 @@ func TestCorpusPipelines(t *testing.T) {
 	}
 	for _, path := range expected {
 		folder := filepath.Dir(path)
-		if slices.Contains([]string{"elf-patched", "dfu-usb-id"}, filepath.Base(folder)) {
-			continue // artifacts cannot be ELF files or name a USB device
-		}
 		t.Run(filepath.Base(folder), func(t *testing.T) {
 			t.Parallel()
 			output := t.TempDir()

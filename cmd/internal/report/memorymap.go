@@ -111,7 +111,7 @@ func memoryMap(rows []owned, used region.Set, shared bool) string {
 	var around []region.Range
 	var owner string
 	for _, row := range rows[:min(len(rows), shownRows)] {
-		around = slices.DeleteFunc(around, func(outer region.Range) bool { return !outer.Covers(row.Range) })
+		around = slices.DeleteFunc(around, func(outer region.Range) bool { return !outer.Covers(row.Range) || !outer.Contains(row.Start) })
 		indent := strings.Repeat("  ", len(around))
 		if shared && row.owner != "" && row.owner != owner {
 			t.add(indent + "[" + row.owner + "]")
@@ -120,6 +120,10 @@ func memoryMap(rows []owned, used region.Set, shared bool) string {
 		around, owner = append(around, row.Range), row.owner
 		if row.Preserve {
 			t.add(name, address(row.Start), region.FormatSize(row.Len()), "kept from the device")
+			continue
+		}
+		if row.Empty() {
+			t.add(name, address(row.Start), region.FormatSize(0), "an empty section")
 			continue
 		}
 		use := measure(row, used)

@@ -38,13 +38,19 @@ func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
 	testenv.Linux(t)
 	avrdude := testenv.Tool(t, "avrdude")
 	for name, c := range map[string]struct {
-		flags  []string
-		eeprom bool
+		flags     []string
+		eeprom    bool
+		flashSize int
 	}{
-		"uno":      {[]string{"-c", "arduino", "-p", "m328p", "-D"}, false},
-		"nano-old": {[]string{"-c", "arduino", "-p", "m328p", "-D"}, true},
-		"mega2560": {[]string{"-c", "wiring", "-p", "m2560", "-D"}, false},
-		"leonardo": {[]string{"-c", "avr109", "-p", "m32u4"}, true},
+		"uno":         {[]string{"-c", "arduino", "-D"}, false, 3000},
+		"nano-old":    {[]string{"-c", "arduino", "-D"}, true, 3000},
+		"atmega168":   {[]string{"-c", "arduino", "-D"}, true, 3000},
+		"atmega328pb": {[]string{"-c", "arduino", "-D"}, false, 3000},
+		"atmega644p":  {[]string{"-c", "arduino", "-D"}, false, 3000},
+		"atmega1284p": {[]string{"-c", "arduino", "-D"}, false, 70000},
+		"mega1280":    {[]string{"-c", "arduino", "-D"}, true, 70000},
+		"mega2560":    {[]string{"-c", "wiring", "-D"}, false, 3000},
+		"leonardo":    {[]string{"-c", "avr109"}, true, 3000},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -55,8 +61,8 @@ func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
 
 			// peer runs one operation on each memory, with a file of the seed's noise.
 			peer := func(operation string, seed byte) (contents []flash.Content) {
-				arguments := slices.Concat(c.flags, []string{"-P", terminal.Path(), "-b", strconv.Itoa(f.board.Baud)})
-				for space, size := range map[region.Memory]int{region.Flash: 3000, region.EEPROM: 300} {
+				arguments := slices.Concat(c.flags, []string{"-p", peerNames[name].part, "-P", terminal.Path(), "-b", strconv.Itoa(f.board.Baud)})
+				for space, size := range map[region.Memory]int{region.Flash: c.flashSize, region.EEPROM: 300} {
 					if space == region.Flash || c.eeprom {
 						check(t, os.WriteFile(filepath.Join(folder, string(space)), noise(seed, size), 0o644))
 						arguments = append(arguments, "-U", string(space)+":"+operation+":"+string(space)+":r")
@@ -67,7 +73,7 @@ func TestAvrdudeAgreesWithTheSimulators(t *testing.T) {
 				return contents
 			}
 			written := peer("w", 1)
-			f.wantMemory(region.Flash, 0, noise(1, 3000))
+			f.wantMemory(region.Flash, 0, noise(1, c.flashSize))
 
 			device, err := connect.Open(t.Context(), terminal.Path(), f.board, connect.Options{})
 			check(t, err)

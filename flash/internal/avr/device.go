@@ -20,6 +20,8 @@ import (
 const (
 	// readSize is the most that every loader sends for one request.
 	readSize = 256
+	// bankSize is the reach of a pointer. ATmegaBOOT wraps a read round within it.
+	bankSize = 64 << 10
 	// eepromWriteSize keeps a request to a fifth of a second, at 3.4 ms a byte.
 	eepromWriteSize = 64
 	// readAttempts bounds the tries of one read, each with a reset before it.
@@ -187,14 +189,14 @@ func (d *device) Read(ctx context.Context, space region.Memory, r region.Range, 
 		return nil, err
 	}
 	words := r.Align(wordSize)
-	data, address := make([]byte, words.Len()), words.Start
-	for block := range slices.Chunk(data, readSize) {
-		if err := d.readBlock(ctx, space, address, block); err != nil {
+	data := make([]byte, words.Len())
+	for address := words.Start; address < words.End; {
+		block := region.Span(address, min(readSize, bankSize-address%bankSize)).Intersect(words)
+		if err := d.readBlock(ctx, space, address, data[address-words.Start:][:block.Len()]); err != nil {
 			return nil, err
 		}
-		done := region.Span(address, uint64(len(block)))
-		progress(int(done.Intersect(r).Len()))
-		address = done.End
+		progress(int(block.Intersect(r).Len()))
+		address = block.End
 	}
 	return data[r.Start-words.Start:][:r.Len()], nil
 }

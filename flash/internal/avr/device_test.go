@@ -2,6 +2,7 @@ package avr_test
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -23,14 +24,31 @@ func eachBoard(t *testing.T, names []string, test func(t *testing.T, name string
 }
 
 func TestLargestProgramFitsAndOneByteMoreIsRefused(t *testing.T) {
-	largest := map[string]int{"uno": 32256, "nano": 30720, "nano-old": 30720, "mega2560": 253952, "leonardo": 28672, "micro": 28672}
-	eachBoard(t, append([]string{"nano", "micro"}, oneOfEach...), func(t *testing.T, name string) {
+	largest := map[string]int{
+		"uno": 32256, "nano": 30720, "nano-old": 30720, "pro-mini": 30720, "mega1280": 126976, "mega2560": 253952,
+		"leonardo": 28672, "micro": 28672, "pro-micro": 28672,
+		"atmega168": 14336, "atmega328pb": 32256, "atmega644p": 64512, "atmega1284p": 130048,
+	}
+	eachBoard(t, slices.Sorted(maps.Keys(largest)), func(t *testing.T, name string) {
 		f := newFixture(t, name)
 		_, err := f.flash(content(region.Flash, 0, noise(1, largest[name]+1)))
 		wantCode(t, err, "reserved-memory")
 		f.wantUntouched()
 		f.mustFlash(region.Flash, 0, noise(1, largest[name]))
 		f.wantUnharmed()
+	})
+}
+
+func TestReadAcross64KiB(t *testing.T) {
+	eachBoard(t, []string{"mega1280", "atmega1284p", "mega2560"}, func(t *testing.T, name string) {
+		f, across := newFixture(t, name), region.Span(0xFFF1, 600)
+		check(t, f.Poke(region.Flash, across.Start, noise(1, 600)))
+		session, err := f.open()
+		check(t, err)
+		defer session.Close()
+		data, err := session.Read(t.Context(), region.Flash, across)
+		check(t, err)
+		wantBytes(t, "the read", data, noise(1, 600))
 	})
 }
 

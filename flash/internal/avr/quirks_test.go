@@ -46,17 +46,21 @@ func quirks(board string) []probe {
 			v2(0, "\x06\x00\x00\x00\x10"), v2(5, "\x16\x00\x04\x00"), v2(5, "\x16\x00\x04\x00"),
 		}
 	}
-	return []probe{
+	probes := []probe{
 		v1(0, "0"), v1(1, "A\x81"), v1(1, "A\x82"), v1(3, "u"),
 		// Chip erase does nothing.
 		v1(1, "V\xAC\x80\x00\x00"),
 		// A short page is filled up, by Optiboot with the page before.
-		v1(0, "U\x40\x00"), v1(0, "d\x00\x80F", page), v1(0, "U\x80\x00"), v1(0, "d\x00\x04F", "abcd"),
+		v1(0, "U\x80\x00"), v1(0, "d\x00\x80F", page), v1(0, "U\x00\x01"), v1(0, "d\x00\x04F", "abcd"),
 		// A second read goes on from the first, by ATmegaBOOT with the address doubled.
 		v1(0, "U\x10\x00"), v1(4, "t\x00\x04F"), v1(4, "t\x00\x04F"),
 		// Optiboot takes the EEPROM for flash.
-		v1(0, "U\x00\x01"), v1(0, "d\x00\x08E", "settings"), v1(0, "U\x00\x01"), v1(8, "t\x00\x08E"),
+		v1(0, "U\xC0\x00"), v1(0, "d\x00\x08E", "settings"), v1(0, "U\xC0\x00"), v1(8, "t\x00\x08E"),
 	}
+	if board == "mega1280" { // a read wraps round at 64 KiB
+		probes = append(probes, v1(0, "U\xFE\x7F"), v1(8, "t\x00\x08F"))
+	}
+	return probes
 }
 
 func converse(ctx context.Context, port serial.Port, probes []probe) (replies []byte, err error) {
@@ -105,7 +109,8 @@ func TestSimulatorsHaveTheQuirksOfTheRealBootloaders(t *testing.T) {
 	for board := range rigParts {
 		t.Run(board, func(t *testing.T) {
 			f := newFixture(t, board, "no-modem-lines")
-			check(t, f.Poke(region.EEPROM, 0, noise(98, 1024)))
+			const smallestEEPROM = 512
+			check(t, f.Poke(region.EEPROM, 0, noise(98, 1024)[:smallestEEPROM]))
 			r, mode := newRig(t, board, f.old), serial.Mode{Baud: f.board.Baud}
 			want := r.converse(mode, quirks(board))
 
@@ -115,7 +120,7 @@ func TestSimulatorsHaveTheQuirksOfTheRealBootloaders(t *testing.T) {
 			check(t, err)
 			wantBytes(t, "the simulator's side of the conversation", got, want)
 			f.wantMemory(region.Flash, 0, r.read("flash.bin")[:len(f.old)])
-			f.wantMemory(region.EEPROM, 0, r.read("eeprom.bin")[:1024])
+			f.wantMemory(region.EEPROM, 0, r.read("eeprom.bin")[:smallestEEPROM])
 			if slices.Equal(f.old, r.read("flash.bin")[:len(f.old)]) {
 				t.Error("the probes changed nothing")
 			}

@@ -14,8 +14,15 @@ import (
 	"github.com/fwpkg/fwpkg/internal/testenv/avrrig"
 )
 
-// rigParts names the rig's chip for each board.
-var rigParts = map[string]string{"uno": "m328p", "nano-old": "m328p-old", "mega2560": "m2560"}
+// rigParts has the rig's options for each board. The rig has no ATmega168 or
+// 1280, so their bootloaders run on the next larger chip, whose registers are the same.
+var rigParts = map[string][]string{
+	"uno":       {"--part", "m328p"},
+	"nano-old":  {"--part", "m328p-old"},
+	"mega2560":  {"--part", "m2560"},
+	"atmega168": {"--part", "m328p-old", "--bootloader", arduinoCore + "bootloaders/atmega/ATmegaBOOT_168_diecimila.hex"},
+	"mega1280":  {"--part", "m2560", "--bootloader", arduinoCore + "bootloaders/atmega/ATmegaBOOT_168_atmega1280.hex"},
+}
 
 const (
 	// A rig that is starved of this many seconds lets the loader's time run out
@@ -36,7 +43,7 @@ func newRig(t *testing.T, board string, oldFlash []byte) *rig {
 	t.Helper()
 	testenv.Linux(t)
 	testenv.Tool(t, "cc")
-	for path, name := range map[string]string{"/usr/include/simavr": "libsimavr-dev", "/usr/share/arduino/hardware": "arduino-core-avr"} {
+	for path, name := range map[string]string{"/usr/include/simavr": "libsimavr-dev", arduinoCore: "arduino-core-avr"} {
 		if _, err := os.Stat(path); err != nil {
 			testenv.Missing(t, name)
 		}
@@ -61,9 +68,8 @@ func (r *rig) command(arguments ...string) *exec.Cmd {
 	// The rig has to keep up with real time. Without the right to, nice only complains.
 	command := exec.CommandContext(r.t.Context(), "nice", slices.Concat([]string{
 		"-n", "-15", r.program,
-		"--part", rigParts[r.board], "--preload", "old.bin", "--preload-eeprom", "old.eep",
-		"--dump", "flash.bin", "--dump-eeprom", "eeprom.bin",
-	}, arguments)...)
+		"--preload", "old.bin", "--preload-eeprom", "old.eep", "--dump", "flash.bin", "--dump-eeprom", "eeprom.bin",
+	}, rigParts[r.board], arguments)...)
 	command.Dir = r.folder
 	command.Env = slices.Concat(os.Environ(), testenv.Isolated(r.folder), []string{"XDG_CACHE_HOME=" + testenv.Repository(r.t, "bin")})
 	return command
@@ -102,8 +108,8 @@ func (r *rig) wantPrinted(text string) {
 	}
 }
 
-// settings is "abc" at 0x201 of the EEPROM, as avr-gcc places it.
-const settings = ":02000004008179\n:03020100616263D4\n:00000001FF\n"
+// settings is "abc" at 0x101 of the EEPROM, as avr-gcc places it.
+const settings = ":02000004008179\n:03010100616263D5\n:00000001FF\n"
 
 // oldFirmware is safe to run, and has no blank page.
 func oldFirmware(size int) []byte {
@@ -121,7 +127,7 @@ func TestRealBootloadersTakeAProgramThatRuns(t *testing.T) {
 			want, arguments := noise(98, 1024), []string{"app.bin@0"}
 			if board != "uno" {
 				r.write("settings.hex", []byte(settings))
-				copy(want[0x201:], "abc")
+				copy(want[0x101:], "abc")
 				arguments = append(arguments, "settings.hex")
 			}
 			r.flash(0, arguments...)
@@ -144,6 +150,17 @@ func TestRealMegaRunsAProgramBeyond128KiB(t *testing.T) {
 	r.flash(0, "app.bin@0")
 	r.wantPrinted("far away")
 	wantBytes(t, "the flash", r.read("flash.bin")[:len(program)], program)
+}
+
+// The bytes that are kept are read across the line, at which this loader wraps a read round.
+func TestRealMega1280KeepsDataAcross64KiB(t *testing.T) {
+	old := oldFirmware(0x10200)
+	r := newRig(t, "mega1280", old)
+	r.write("patch.bin", []byte("patch"))
+	r.flash(0, "patch.bin@0xFF10", "patch.bin@0x100F0", "--keep-unwritten")
+	copy(old[0xFF10:], "patch")
+	copy(old[0x100F0:], "patch")
+	wantBytes(t, "the flash", r.read("flash.bin")[:len(old)], old)
 }
 
 func TestRealOptibootIsNeverSentEEPROMData(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/simchip"
+	"github.com/fwpkg/fwpkg/region"
 )
 
 const (
@@ -17,6 +18,7 @@ const (
 	stk500Head = 4
 	// atmegaBOOTErrors is the number of bad requests at which ATmegaBOOT gives up.
 	atmegaBOOTErrors = 5
+	avrBankSize      = 64 << 10
 )
 
 // stk500v1 plays Optiboot 4.4 as Arduino ships it, Optiboot 8.3 built with
@@ -183,6 +185,10 @@ func (s *stk500v1) memory(letter byte) *simchip.Cells {
 
 func (s *stk500v1) read(memory *simchip.Cells, length int) []byte {
 	data := s.fetch(memory, s.address, length)
+	if bank := region.Span(s.address, 1).Align(avrBankSize); s.kind == boards.ATmegaBOOT && s.address+uint64(length) > bank.End {
+		wrapped := data[bank.End-s.address:] // it chooses the bank once, and counts in 16 bits
+		copy(wrapped, s.fetch(memory, bank.Start, len(wrapped)))
+	}
 	if s.clone != nil && memory == s.Flash {
 		s.clone.disguise(s.address, data)
 	}

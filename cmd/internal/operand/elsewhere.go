@@ -42,8 +42,8 @@ func (l *Loader) noteOtherBuild(source *deploy.Source, ref deploy.Ref) {
 }
 
 // pointToBuild adds to a failed look-up where a build system has put the package.
-func pointToBuild(err error, id string) error {
-	if all := problem.List(err); len(all) == 1 && all[0].Code() == "package-not-found" {
+func (l *Loader) pointToBuild(err error, id string) error {
+	if all := problem.List(err); len(l.Repos) == 0 && len(all) == 1 && all[0].Code() == "package-not-found" {
 		if folder, _ := lastBuilt(".", id); folder != "" {
 			return all[0].WithHint("a build has stamped %s; name that folder, or add --repo %s", folder, filepath.Join(folder, "..", "..", ".."))
 		}

@@ -93,7 +93,7 @@ func (l *Loader) lookUp(ctx context.Context, wanted deploy.Dependency, into *Ope
 	}
 	entry, err := into.Chain.Find(ctx, wanted)
 	if err != nil {
-		return pointToBuild(err, wanted.ID)
+		return l.pointToBuild(err, wanted.ID)
 	}
 	root, status, err := into.Chain.Open(ctx, entry.Ref, entry.Digest)
 	if err != nil {

@@ -55,7 +55,23 @@ func (b *bench) writeSource(size uint64) error {
 	return os.WriteFile(b.path("fwpkg.json"), fmt.Appendf(nil, source, input, flashStart, end+3, end), 0o666)
 }
 
+// trimmedSource describes a CRC-32 after a program whose size it does not know.
+const trimmedSource = `{
+  "id": "bench", "name": "Bench", "description": "Noise", "version": "1.4.0", "variant": "release",
+  "artifacts": [{
+    "file": "out.hex", "source": %q,
+    "regions": {
+      "app": {"start": %d, "length": "32M", "trim": 4},
+      "crc": {"start": "app.end", "length": 4}
+    },
+    "traceability": {"crc": {"format": "crc32", "over": "app", "region": "crc"}}
+  }]
+}`
+
 func benchFiles(b *bench) error {
+	if err := os.WriteFile(b.path("trim.json"), fmt.Appendf(nil, trimmedSource, input, flashStart), 0o666); err != nil {
+		return err
+	}
 	heading("Job", "Data", "fwpkg", "Memory", "Peer", "Peer's time", "Peer's memory", "Speed-up")
 	for _, size := range []int{smallImage, largeImage} {
 		shape := contiguous(size, ascending)
@@ -75,6 +91,11 @@ func benchFiles(b *bench) error {
 			{"stamp a version and a CRC-32", []job{
 				{"fwpkg", "stamp", stamped},
 				{"srec_cat", srecStamp + srecOutput, "srec_cat.hex"},
+			}},
+			// srec_cat is told the address; to find it, it would read the input twice.
+			{"append a CRC-32, with trim", []job{
+				{"fwpkg", "stamp trim.json", stamped},
+				{"srec_cat", fmt.Sprintf("%s -intel -crc32-l-e %#x", input, end) + srecOutput, "srec_cat.hex"},
 			}},
 			{"HEX to HEX", []job{
 				{"fwpkg", "compose " + input + " -o out.hex", "out.hex"},

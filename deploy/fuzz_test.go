@@ -23,6 +23,9 @@ func FuzzSource(f *testing.F) {
 	f.Add([]byte(constant("app", 0, 1, `"memory": "eeprom", "format": "uf2"`, `"license": "MIT OR (0BSD AND Zlib)", "scm": {"baseline": "${name}$${"}`)))
 	f.Add([]byte(artifact(`"regions": {"s": {"start": 0, "end": 8}, "c": {"start": 8, "length": 4}}, "traceability": {
 		"s": {"format": "string", "value": "${unit.n}", "region": "s"}, "c": {"format": "crc32", "over": "s", "region": "c"}}`)))
+	f.Add([]byte(source("app", `"artifacts": [{"file": "a.hex", "source": "in.hex", "regions": {"a": {"start": 0, "length": 9999, "trim": 4}, "c": {"start": "a.end", "end": "n"},
+		"n": {"start": "a.end+4", "length": 4}}, "traceability": {"n": {"format": "length", "over": "a", "region": "n"},
+		"c": {"format": "sum32", "word": 2, "negate": true, "self": "ff", "over": ["a", "c"], "region": "c"}}}]`)))
 	// Paths must stay in the test's folder, and fills small enough to be quick.
 	unwanted := regexp.MustCompile(`\.\.|\\|\x00|\$\{(env|git)|"/|[0-9a-fA-F_]{7}|[0-9_]\s*[mMgG]`)
 	f.Fuzz(func(t *testing.T, text []byte) {

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -86,6 +88,7 @@ func TestEachMistakeInPlacingGetsOneMessage(t *testing.T) {
 		{program, `{"start": 256, "trim": 4}`, "missing-key", "length"},
 		{program, `{"start": 256, "length": 64, "trim": 4, "limit": 4}`, "unknown-key", "limit"},
 		{program, `{"start": 256, "length": 64, "trim": 4, "preserve": true}`, "bad-region", "preserved"},
+		{program, `{"start": 256, "length": 64, "trim": 4}, "own": {"start": 267, "length": 1, "preserve": true}`, "data-in-preserved", "its padding"},
 		{program, `{"start": "last.end", "length": 4}`, "region-cycle", `the start of "crc" is "app.end"`},
 		{program, `{"start": "app.end", "length": 4}`, "region-cycle", `the start of "app" is "app.end"`},
 		{program, `{"start": "app", "length": 4}`, "region-cycle", `"app"`},
@@ -152,5 +155,33 @@ func TestATrimmedEEPROMRegionMayCountEitherWay(t *testing.T) {
 		if got := bytesAt(reopened(t, product).Image, 0, 6); got != "\x01\x02\x03\xFF\x05?" {
 			t.Errorf("from %X: got %q", start, got)
 		}
+	}
+}
+
+func TestWhateverFollowsTheProgramVerifies(t *testing.T) {
+	t.Parallel()
+	stamped := 0
+	rapid.Check(t, func(r *rapid.T) {
+		pick := func(words ...string) string { return rapid.SampledFrom(words).Draw(r, "word") }
+		input := runs{64: strings.Repeat(pick("a", "\x00", "\xFF"), rapid.IntRange(1, 20).Draw(r, "size")), rapid.Uint64Range(90, 100).Draw(r, "tail"): pick("", "z", "\xFF")}
+		regions := fmt.Sprintf(`"app": {"start": 64, "length": 64, "trim": %s %s}, "all": {"start": 0, "end": %s %s},
+			"size": {"start": %s, "length": 4}, "sum": {"start": %s, "length": 4}, "own": {"start": %s, "length": 2 %s}`,
+			pick("1", "4", "16", "64"), pick("", `, "fill": 0`), pick(`"sum.end"`, `"app.end"`, `"app.end-1"`, "256"), pick("", `, "fill": 1`),
+			pick("0", `"app.end+4"`, `"app+20"`), pick("4", `"app.end"`, `"app.end-4"`, `"size.end"`), pick("8", `"app.end+8"`, "110"), pick("", "", `, "preserve": true`))
+		over := func() string { return pick(`"app"`, `"all"`, `["app", "sum"]`, `["own", "app"]`) }
+		fields := fmt.Sprintf(`"traceability": {"size": {"format": "length", "region": "size", "over": %s},
+			"sum": {"format": %q, "region": "sum", "over": %s, "self": %q, "overwrite": true} %s}`,
+			over(), pick("crc32", "sum32"), over(), pick("skip", "zero", "ff"), pick("", `, "own": {"format": "u16", "region": "own", "value": "${unit.n}"}`))
+		product, err := stampRuns(t, input, regions, fields)
+		if err != nil {
+			return
+		}
+		stamped++
+		if _, err := must(deploy.Load(t.Context(), must(deploy.Open(stored(product.Root))), nil)).Verify(); err != nil {
+			r.Fatalf("%v\n%s\n%s", err, regions, fields)
+		}
+	})
+	if stamped == 0 {
+		t.Error("every layout was refused")
 	}
 }

@@ -65,6 +65,9 @@ func (r *resolved) addRegion(one region.Region) error {
 	case one.Preserve && one.Trim > 0:
 		return regionFault(one, "trim", problem.BadInput("bad-region", "a preserved region has no data to end with").
 			WithHint(`remove "trim" or "preserve"`))
+	case one.Trim > 0 && r.preserved.Overlaps(region.Span(one.End-1, 1)):
+		return regionFault(one, "trim", problem.Refused("data-in-preserved", "its padding would reach into preserved region %v", r.firstRegion(region.Span(one.End-1, 1), isPreserved)).
+			WithHint("make the program smaller, or trim to a smaller multiple"))
 	case one.Trim > 0 && one.Len()%one.Trim != 0:
 		return regionFault(one, "trim", problem.BadInput("bad-region", "its %d bytes are no multiple of its trim, %d", one.Len(), one.Trim).
 			WithHint("end it at a multiple, counted from its start"))

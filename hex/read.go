@@ -20,6 +20,10 @@ type ReadOptions struct {
 	// Content in no known format is read only with an Address or a Format, and
 	// a file that has addresses of its own is refused with one.
 	Address *uint64
+	// AllowUnplaced lets a raw binary go without an Address, for a caller that
+	// can tell where it belongs. Its name must end like one, and its content be
+	// neither text nor any known format.
+	AllowUnplaced bool
 	// Format, if set, is used instead of recognising one. Binary takes any
 	// content as it is.
 	Format Format
@@ -188,7 +192,7 @@ func (r *reader) suffixedOrRaw(head []byte) (Format, error) {
 	if _, suffixed := findSuffix(r.file.Image); suffixed {
 		return DFU, nil
 	}
-	if r.Address == nil {
+	if r.Address == nil && (!r.AllowUnplaced || !isSurelyRaw(head, r.name)) {
 		return "", refuseUnknown(head, r.name)
 	}
 	if kind := archiveKind(head); kind != "" {

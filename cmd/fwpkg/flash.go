@@ -18,7 +18,8 @@ func flashCommand() *cli.Command {
 		Summary:   "write packages or firmware files to a board, and verify them",
 		Arguments: "[PACKAGE|FILE…]", MaxArguments: cli.ManyArguments,
 		Description: `Without an argument, ./fwpkg.json is stamped in memory and flashed. A raw binary
-needs its address: app.bin@0x08004000.
+takes its address as in app.bin@0x08004000. It needs none for an AVR or plain DFU,
+or if its vector table proves that it belongs at the start of flash.
 
 Nothing is erased until every hash, chip and address has been checked. Only the
 sectors with new data are erased, and preserved regions and serial numbers in
@@ -58,6 +59,7 @@ func runFlash(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	loader.Read.AllowUnplaced = true
 	operands, err := loader.Use(ctx, call.Args().Slice()...)
 	if err != nil {
 		return nil, err

@@ -47,6 +47,7 @@ func (v chipVerifyResult) Render(out *cli.Printer) {
 }
 
 func verifyAgainstChips(ctx context.Context, call *cli.Call, loader *operand.Loader) (cli.Result, error) {
+	loader.Read.AllowUnplaced = true
 	operands, err := loader.Use(ctx, call.Args().First())
 	if err != nil {
 		return nil, err

@@ -87,26 +87,28 @@ func (j *Job) checkSignature(owner string, linked *hex.Image, board *boards.Boar
 	}
 }
 
-// placeOn settles what a bare DFU file leaves to the device: whether it is meant
-// for this one, and where a file without addresses goes.
-func (p part) placeOn(chip flash.Chip) (part, error) {
+// place settles what a bare file leaves to the device: whether it is meant for
+// this one, and where a file without addresses goes.
+func (c *chip) place(p part) (part, error) {
 	if p.file == nil {
 		return p, nil
 	}
-	if wanted := p.file.USB; wanted != nil && !suffixFits(*wanted, chip) {
-		return p, problem.Refused("wrong-chip", "%s is made for the USB device %04x:%04x, and this is %s", p.Owner, wanted.Vendor, wanted.Product, chip.USB).
+	if wanted := p.file.USB; wanted != nil && !suffixFits(*wanted, c.Chip) {
+		return p, problem.Refused("wrong-chip", "%s is made for the USB device %04x:%04x, and this is %s", p.Owner, wanted.Vendor, wanted.Product, c.Chip.USB).
 			WithHint("check the file and the board; 'fwpkg compose --usb' marks the file for another device")
 	}
 	if !p.file.Unplaced {
 		return p, nil
 	}
-	main := chip.Memories[0]
-	if main.Erase != flash.EraseAllByWrite {
-		return p, problem.BadInput("no-address", "%s does not say where its data goes", p.Owner).
-			WithHint("add the address, as in %s@0x%08X", p.Owner, main.Start)
+	address, err := p.evidentAddress(c.Chip, c.target.Board)
+	if err != nil {
+		return p, err
+	}
+	if address != 0 {
+		c.Chip.Notes = append(slices.Clip(c.Chip.Notes), fmt.Sprintf("%s goes at 0x%08X", p.Owner, address))
 	}
 	p.Image = p.Image.Clone()
-	return p, p.Image.Shift(int64(main.Start))
+	return p, p.Image.Shift(int64(address))
 }
 
 // suffixFits passes a chip that is not on USB. A suffix may name the bootloader

@@ -51,7 +51,7 @@ func (j *Job) open(ctx context.Context, access Access, unlock bool) (*Unit, erro
 
 func (c *chip) validate(ctx context.Context) error {
 	for _, p := range c.target.parts {
-		placed, err := p.placeOn(c.Chip)
+		placed, err := c.place(p)
 		if err != nil {
 			return err
 		}

@@ -1,0 +1,115 @@
+package job
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/region"
+)
+
+// evidentAddress is where a file without addresses goes, if that is beyond doubt.
+func (p part) evidentAddress(chip flash.Chip, board *boards.Board) (uint64, error) {
+	if board.IsAVR() {
+		return 0, nil
+	}
+	main := chip.Memories[0]
+	start := programStart(main)
+	program, isCortexM := readCortexM(p.Image)
+	var doubt string
+	switch streamed := main.Erase == flash.EraseAllByWrite; {
+	case streamed && (!isCortexM || start == 0): // a stream from 0 has no known place in the chip
+		return start, nil
+	case !isCortexM:
+		doubt = "it does not start with a Cortex-M vector table"
+	case !program.fitsAt(start):
+		doubt = fmt.Sprintf("its reset vector, 0x%08X, shows that it is not made for the start of flash, 0x%08X", program.reset(), start)
+	case streamed || program.belongsOnlyAt(start, main.Sectors):
+		return start, nil
+	default:
+		doubt = fmt.Sprintf("its reset vector, 0x%08X, would also fit a place behind a bootloader", program.reset())
+	}
+	code := "no-address"
+	if p.file.Format == hex.Binary {
+		code = "unknown-format" // as in every other command
+	}
+	return 0, problem.BadInput(code, "%s does not say where its data goes, and %s", p.Owner, doubt).
+		WithHint("flash the build's .elf or .hex, or add the address from the linker script, as in %s@0x%08X", p.Owner, start)
+}
+
+// programStart is the first address after a bootloader at the start of a memory.
+func programStart(memory flash.Memory) uint64 {
+	free := region.NewSet(memory.Range)
+	for _, reserved := range memory.Reserved {
+		free = free.Subtract(region.NewSet(reserved.Range))
+	}
+	return free.Bounds().Start
+}
+
+// cortexM is a program that starts with a vector table, and lies at 0 until it is placed.
+type cortexM struct {
+	image *hex.Image
+	// handlers are the table's addresses of code, the reset handler's first.
+	handlers []uint64
+}
+
+const (
+	vectorSize  = 4
+	mostVectors = 256
+	// thumbBit is set in every vector.
+	thumbBit = 1
+	// smallestBootloader is half of the smallest one known, the 2 KiB HID loader of the F103.
+	smallestBootloader = 1 << 10
+	// endlessLoop is the instruction "b .".
+	endlessLoop = 0xE7FE
+)
+
+// cortexRAM has the architecture's SRAM region, and the core-coupled RAM below it.
+var cortexRAM = region.Range{Start: 0x1000_0000, End: 0x4000_0000}
+
+func readCortexM(image *hex.Image) (cortexM, bool) {
+	table := image.Read(region.Span(0, mostVectors*vectorSize), 0)
+	vector := func(number int) uint64 { return uint64(binary.LittleEndian.Uint32(table[number*vectorSize:])) }
+	if stack := vector(0); !cortexRAM.Contains(stack) || stack%vectorSize != 0 || vector(1)&thumbBit == 0 {
+		return cortexM{}, false
+	}
+	program := cortexM{image: image}
+	for number := 1; number < mostVectors && (vector(number) == 0 || vector(number)&thumbBit != 0); number++ {
+		if vector(number) != 0 {
+			program.handlers = append(program.handlers, vector(number)-thumbBit)
+		}
+	}
+	return program, true
+}
+
+func (c cortexM) reset() uint64 { return c.handlers[0] }
+
+// fitsAt reports whether the reset vector points into the program, were it at start.
+func (c cortexM) fitsAt(start uint64) bool {
+	return region.Span(start, c.image.Size()).Contains(c.reset())
+}
+
+// belongsOnlyAt rules out the later sectors. A large program that is linked for
+// one of those fits at start too, so there it takes a second witness.
+func (c cortexM) belongsOnlyAt(start uint64, sectors []flash.Sector) bool {
+	var rivals []uint64
+	for _, sector := range sectors {
+		if sector.Start >= start+smallestBootloader && c.fitsAt(sector.Start) {
+			rivals = append(rivals, sector.Start)
+		}
+	}
+	return len(rivals) == 0 || c.trapsAt(start) && !slices.ContainsFunc(rivals, c.trapsAt)
+}
+
+// trapsAt reports whether a vector leads straight into an endless loop, were the
+// program at start. Most start-up code sends the unused interrupts there.
+func (c cortexM) trapsAt(start uint64) bool {
+	return slices.ContainsFunc(c.handlers, func(handler uint64) bool {
+		return region.Span(start, c.image.Size()).Contains(handler) &&
+			binary.LittleEndian.Uint16(c.image.Read(region.Span(handler-start, 2), 0)) == endlessLoop
+	})
+}

@@ -87,12 +87,17 @@ func (i *inspection) bankOption(b *Board) {
 	i.require(option.Address%4 == 0 && option.Address < addressSpace && 0 <= option.Bit && option.Bit < 32, "stm32",
 		"the bank_option needs the address of a word, and a bit from 0 to 31")
 	i.require(option.Factory == 0 || option.Factory == 1, "stm32", "the factory value of the bank_option is 0 or 1")
+	// The option lays out the whole chip, of which a board may use any number of pages.
+	whole := b.Flash
+	if die := ByChipID(uint64(b.ChipID)); die != nil {
+		whole.Size = max(whole.Size, die.Flash.Size)
+	}
 	for _, layout := range []BankLayout{option.Set, option.Clear} {
 		before := len(*i)
 		i.require(len(layout.Sectors) > 0, "stm32", `the bank_option needs "sectors" under both "set" and "clear"`)
 		// Laying out two banks takes sound runs, so those are checked first.
-		if i.memory("stm32", BankLayout{Sectors: layout.Sectors, WriteSize: layout.WriteSize}.Apply(b.Flash)); len(*i) == before {
-			i.memory("stm32", layout.Apply(b.Flash))
+		if i.memory("stm32", BankLayout{Sectors: layout.Sectors, WriteSize: layout.WriteSize}.Apply(whole)); len(*i) == before {
+			i.memory("stm32", layout.Apply(whole))
 		}
 	}
 }

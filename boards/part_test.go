@@ -113,3 +113,11 @@ func TestOwnFileCanInheritFromAPartAndOverruleItsBanks(t *testing.T) {
 		t.Errorf("got %+v, %v", board, err)
 	}
 }
+
+func TestBoardWithABankOptionCanLeaveOutItsLastPage(t *testing.T) {
+	for _, parent := range []string{"stm32g0b1xe", "stm32g474xe"} {
+		if board, err := Parse("own.json", []byte(`{"inherits": "`+parent+`", "flash": {"size": "510K"}}`)); err != nil || len(board.Flash.Layout()) != 255 {
+			t.Errorf("%s: got %+v, %v", parent, board, err)
+		}
+	}
+}

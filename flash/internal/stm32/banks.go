@@ -3,6 +3,7 @@ package stm32
 import (
 	"context"
 	"encoding/binary"
+	"math/bits"
 	"slices"
 
 	"github.com/fwpkg/fwpkg/boards"
@@ -20,7 +21,14 @@ func (d *device) settleLayout(ctx context.Context, chip *flash.Chip, fitted *boa
 			chip.Notes = append(chip.Notes, "the bootloader does not reveal the bank option, so the sectors of "+fitted.Name+" are assumed")
 			return err
 		}
-		fitted.Flash = option.Layout(binary.LittleEndian.Uint32(word)).Apply(fitted.Flash)
+		// Where the ROM hides the size, the board's may be that of a part less some pages.
+		whole := fitted.Flash
+		if die := boards.ByChipID(chip.ID); die != nil && whole.Size < die.Flash.Size {
+			whole.Size = min(1<<bits.Len64(uint64(whole.Size-1)), die.Flash.Size)
+		}
+		whole = option.Layout(binary.LittleEndian.Uint32(word)).Apply(whole)
+		whole.Size = fitted.Flash.Size
+		fitted.Flash = whole
 		fitted.STM32.BankOption = boards.BankOption{}
 		if !slices.Equal(stated, fitted.Flash.Layout()) {
 			chip.Notes = append(chip.Notes, "the bank option gives this chip other sectors than "+fitted.Name+" has, and is followed")

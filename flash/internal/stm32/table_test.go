@@ -103,6 +103,16 @@ func TestSecondBankIsFoundOnEverySize(t *testing.T) {
 	}
 }
 
+func TestBoardThatLeavesOutAPageKeepsItsSecondBank(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "stm32g0b1xe", "no-info")
+	b.expect(`{"inherits": "stm32g0b1xe", "flash": {"size": "510K"}}`)
+	b.mustFlash(program(8))
+	if sectors := b.plan.Chip.Memories[0].Sectors; len(sectors) != 255 || sectors[127].Number != 127 || sectors[128].Number != 256 {
+		t.Errorf("got %+v", sectors)
+	}
+}
+
 func TestOptionRegistersAreNotWrittenOverSerial(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, "stm32h743xi")

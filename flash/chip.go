@@ -61,6 +61,8 @@ type Memory struct {
 	Unwritable string
 	// Caution, if not empty, is a warning for whoever first writes the memory's first word.
 	Caution string
+	// Screen, if set, judges what is meant for this memory before anything is erased.
+	Screen Screen `json:"-"`
 	Capabilities
 }
 

@@ -77,9 +77,10 @@ func newPlan(chip Chip, request Request, restore map[region.Memory]region.Set) (
 		if len(step.Sectors) == 0 && len(step.Watch) == 0 {
 			continue
 		}
-		problems = append(problems, step.check(request))
+		doubts, refusal := step.screen()
+		problems = append(problems, step.check(request), refusal)
 		plan.Steps = append(plan.Steps, step)
-		plan.Warnings = append(plan.Warnings, step.warnings(request)...)
+		plan.Warnings = slices.Concat(plan.Warnings, doubts, step.warnings(request))
 	}
 	if err := errors.Join(problems...); err != nil {
 		return nil, err

@@ -66,6 +66,21 @@ func (n *node) hangUpAtClose(hangUp bool) {
 	_ = unix.IoctlSetTermios(n.descriptor, setSettings, settings) // the port may have gone
 }
 
+// setLines takes one request, where the library would take two.
+func (p *systemPort) setLines(lines Lines) error {
+	bits, err := unix.IoctlGetInt(p.node.descriptor, unix.TIOCMGET)
+	if err != nil {
+		return err
+	}
+	if bits &^= unix.TIOCM_DTR | unix.TIOCM_RTS; lines.DTR {
+		bits |= unix.TIOCM_DTR
+	}
+	if lines.RTS {
+		bits |= unix.TIOCM_RTS
+	}
+	return unix.IoctlSetPointerInt(p.node.descriptor, unix.TIOCMSET, bits)
+}
+
 // drained waits a moment for the output to leave, and reports whether it has.
 func (n *node) drained() bool {
 	for deadline := time.Now().Add(drainTime); time.Now().Before(deadline); time.Sleep(roomPoll) {

@@ -19,6 +19,11 @@ func claim(string) (*node, error) { return new(node), nil }
 func (*node) close() error        { return nil }
 func (*node) hangUpAtClose(bool)  {}
 
+// setLines sets DTR twice, as some drivers pass one line on only when the other is set.
+func (p *systemPort) setLines(lines Lines) error {
+	return cmp.Or(p.port.SetDTR(lines.DTR), p.port.SetRTS(lines.RTS), p.port.SetDTR(lines.DTR))
+}
+
 // drained has nothing to wait for, since a write returns once its bytes are out.
 func (*node) drained() bool { return true }
 

@@ -22,6 +22,10 @@ type Port interface {
 	// opens. A port without them, such as a pty, gives errors.ErrUnsupported.
 	SetDTR(asserted bool) error
 	SetRTS(asserted bool) error
+	// SetLines sets both, and in the same instant where the system can.
+	SetLines(lines Lines) error
+	// SetBaud changes the rate. One that the port lacks gives errors.ErrUnsupported.
+	SetBaud(baud int) error
 	// Sleep and Now are the port's clock. Drivers use no other, so that a
 	// simulated port can model time without spending it.
 	Sleep(ctx context.Context, duration time.Duration) error

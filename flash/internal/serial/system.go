@@ -41,10 +41,7 @@ func Open(name string, mode Mode) (Port, error) {
 	if err != nil {
 		return nil, openError(name, err)
 	}
-	settings := &native.Mode{BaudRate: mode.Baud, DataBits: 8}
-	if mode.EvenParity {
-		settings.Parity = native.EvenParity
-	}
+	settings := mode.settings()
 	port, err := openNative(name, settings)
 	if err != nil && mode.EvenParity && isPseudoTerminal(name) {
 		// A pty has no parity, and some kernels refuse the attempt to set it.
@@ -56,6 +53,14 @@ func Open(name string, mode Mode) (Port, error) {
 		return nil, openError(name, err)
 	}
 	return &systemPort{name: name, mode: mode, port: port, node: node}, nil
+}
+
+func (m Mode) settings() *native.Mode {
+	settings := &native.Mode{BaudRate: m.Baud, DataBits: 8}
+	if m.EvenParity {
+		settings.Parity = native.EvenParity
+	}
+	return settings
 }
 
 func openError(name string, err error) error {
@@ -146,14 +151,29 @@ func (p *systemPort) Discard() error {
 
 func (p *systemPort) SetDTR(asserted bool) error { return p.lineError(p.port.SetDTR(asserted)) }
 func (p *systemPort) SetRTS(asserted bool) error { return p.lineError(p.port.SetRTS(asserted)) }
+func (p *systemPort) SetLines(lines Lines) error { return p.lineError(p.setLines(lines)) }
 
-// lineError tells a port without modem lines from one that has gone: drivers
-// refuse the lines with many different errors, but only a live port can be flushed.
-func (p *systemPort) lineError(err error) error {
-	if err == nil {
-		p.linesDriven = true
-		return nil
+func (p *systemPort) SetBaud(baud int) error {
+	mode := p.mode
+	mode.Baud = baud
+	if p.port.SetMode(mode.settings()) != nil {
+		return p.refusal()
 	}
+	p.mode = mode
+	return nil
+}
+
+func (p *systemPort) lineError(err error) error {
+	if err != nil {
+		return p.refusal()
+	}
+	p.linesDriven = true
+	return nil
+}
+
+// refusal tells a port that lacks something from one that has gone: drivers
+// refuse with many different errors, but only a live port can be flushed.
+func (p *systemPort) refusal() error {
 	if err := p.Discard(); err != nil {
 		return err
 	}

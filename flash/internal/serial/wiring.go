@@ -42,13 +42,14 @@ func ParseWiring(text string) (Wiring, error) {
 // IdleLines returns the lines under which a board with this wiring runs its
 // program: both pins are inactive. What cannot be read is not wired.
 func IdleLines(text string) Lines {
-	var lines Lines
 	wiring, _ := ParseWiring(text)
-	for _, pin := range []Signal{wiring.Reset, wiring.Boot} {
-		lines.DTR = lines.DTR || pin == Signal{"dtr", true}
-		lines.RTS = lines.RTS || pin == Signal{"rts", true}
-	}
-	return lines
+	return wiring.Lines(false, false)
+}
+
+// Lines returns the lines that make each pin active or not. One that drives no pin is released.
+func (w Wiring) Lines(reset, boot bool) Lines {
+	asserts := func(line string) bool { return w.Reset == Signal{line, !reset} || w.Boot == Signal{line, !boot} }
+	return Lines{DTR: asserts("dtr"), RTS: asserts("rts")}
 }
 
 // Wired reports whether a line drives the pin.

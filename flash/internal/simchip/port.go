@@ -118,6 +118,22 @@ func (p *hostPort) SetRTS(asserted bool) error {
 	return p.setLines(p.dtr, asserted)
 }
 
+func (p *hostPort) SetLines(lines serial.Lines) error {
+	p.Lock()
+	defer p.Unlock()
+	return p.setLines(lines.DTR, lines.RTS)
+}
+
+func (p *hostPort) SetBaud(baud int) error {
+	p.Lock()
+	defer p.Unlock()
+	if err := p.check(); err != nil {
+		return err
+	}
+	p.uart.Mode.Baud = baud
+	return nil
+}
+
 func (p *hostPort) setLines(dtr, rts bool) error {
 	if err := p.check(); err != nil {
 		return err

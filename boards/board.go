@@ -26,7 +26,7 @@ type Board struct {
 	// Protocols lists the bootloader's protocols, the usual one first.
 	Protocols []Protocol `json:"protocols"`
 	Baud      int        `json:"baud,omitempty"`
-	// Reset says how DTR and RTS are wired to the chip; see stm32.md and arduino.md in docs/devices.
+	// Reset says how DTR and RTS are wired to the chip; see its page in docs/devices.
 	Reset string `json:"reset,omitempty"`
 	// ResetAssumed says that Reset is only the usual wiring, which this board may
 	// lack. It ends with the first file that gives a Reset of its own.
@@ -35,7 +35,8 @@ type Board struct {
 	// usual serial adapter appears.
 	USB []USBID `json:"usb,omitempty"`
 
-	// ChipID is an STM32's product ID or an AVR's signature. Zero accepts any chip.
+	// ChipID is an STM32's product ID, an AVR's signature or the magic number in
+	// an ESP32's ROM. Zero accepts any chip.
 	ChipID Number `json:"chip_id,omitempty"`
 	// Flash has no size if the device is asked for its layout.
 	Flash  Memory `json:"flash,omitzero"`
@@ -45,6 +46,8 @@ type Board struct {
 	// SimulatedAs names the chip that the simulator plays for a board that
 	// leaves the chip open.
 	SimulatedAs string `json:"simulated_as,omitempty"`
+	// SimulatedSize is the flash that the simulator fits to a board that leaves its size open.
+	SimulatedSize Number `json:"simulated_size,omitempty"`
 
 	STM32 STM32 `json:"stm32,omitzero"`
 	AVR   AVR   `json:"avr,omitzero"`

@@ -15,6 +15,7 @@ const (
 	STK500v1   Protocol = "stk500v1"
 	STK500v2   Protocol = "stk500v2"
 	AVR109     Protocol = "avr109"
+	ESPROM     Protocol = "esp"
 )
 
 // protocolNeeds is what a protocol asks of a board's file.
@@ -34,6 +35,7 @@ var protocols = []protocolNeeds{
 	{name: STK500v1, baud: true, layout: true},
 	{name: STK500v2, baud: true, layout: true},
 	{name: AVR109, baud: true, layout: true},
+	{name: ESPROM, baud: true, check: (*inspection).esp},
 }
 
 func (p Protocol) needs() (needs protocolNeeds, known bool) {

@@ -44,6 +44,11 @@ func (b *Board) flaws() []flaw {
 	}
 	found.memory("flash", b.Flash)
 	found.memory("eeprom", b.EEPROM)
+	if b.Flash.Size == 0 && b.SimulatedSize > 0 {
+		simulated := b.Flash
+		simulated.Size = b.SimulatedSize
+		found.memory("simulated_size", simulated)
+	}
 	found.require(b.Flash.Size == 0 || b.Flash.Range().Covers(b.Bootloader.Range()), "bootloader",
 		"the bootloader (%s) lies outside the flash (%s)", b.Bootloader.Range(), b.Flash.Range())
 	for _, needs := range protocols {

@@ -8,6 +8,8 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/avr/avrsim"
 	"github.com/fwpkg/fwpkg/flash/internal/dfu"
 	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfusim"
+	"github.com/fwpkg/fwpkg/flash/internal/esp"
+	"github.com/fwpkg/fwpkg/flash/internal/esp/espsim"
 	"github.com/fwpkg/fwpkg/flash/internal/family"
 	"github.com/fwpkg/fwpkg/flash/internal/simchip"
 	"github.com/fwpkg/fwpkg/flash/internal/stm32"
@@ -40,5 +42,13 @@ var table = []family.Row{
 		Open:      avr.Connect,
 		// An Arduino has its port on the board, and keeps it while its program runs.
 		Arrival: family.Arrival{ComesWithUnit: true},
+	},
+	{
+		Protocols: simulators{boards.ESPROM: espsim.Model()},
+		Ports:     []*family.PortKind{family.Serial},
+		Open:      esp.Connect,
+		AsksChip:  true,
+		// The port may be the fixture's, the board's or the chip's own. Asking the ROM suits them all.
+		Arrival: family.Arrival{HidesWhenStarted: true},
 	},
 }

@@ -79,7 +79,7 @@ func New(board *boards.Board, model Model, options Options) (*Chip, error) {
 			return nil, err
 		}
 	}
-	if board.Flash.Size == 0 {
+	if board = fitted(board); board.Flash.Size == 0 {
 		return nil, problem.BadInput("cannot-simulate", "board %s does not say how large its flash is", board.Name).
 			WithHint(`give its file a "flash" size or a "simulated_as"`)
 	}

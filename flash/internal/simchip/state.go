@@ -207,8 +207,19 @@ func (s *state) close() error {
 // standIn puts another built-in chip on the wires of a board.
 func standIn(name string, board *boards.Board) (*boards.Board, error) {
 	other, err := boards.Find(name)
-	if err == nil {
-		other.Reset = board.Reset
+	if err != nil {
+		return nil, err
 	}
-	return other, err
+	other.Reset = board.Reset
+	return fitted(other), nil
+}
+
+// fitted gives a flash to a board that would ask its chip for the size.
+func fitted(board *boards.Board) *boards.Board {
+	if board.Flash.Size != 0 || board.SimulatedSize == 0 {
+		return board
+	}
+	sized := *board
+	sized.Flash.Size = board.SimulatedSize
+	return &sized
 }

@@ -53,7 +53,7 @@ type killedLine struct {
 
 func TestKilledStationRepeatsAndLosesNothing(t *testing.T) {
 	t.Parallel()
-	testenv.Tool(t, "sh")
+	testenv.Linux(t) // the commands are written for its shell
 	const seed = 6
 	l := &killedLine{T: t, folder: t.TempDir(), random: rand.New(rand.NewPCG(seed, seed)), chips: killSlots}
 	check(t, os.WriteFile(filepath.Join(l.folder, "fwpkg.json"), []byte(killProduct), 0o644))

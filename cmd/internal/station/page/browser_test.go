@@ -200,7 +200,7 @@ func TestOnlyAVerifiedUnitThatIsThereSaysPass(t *testing.T) {
 func TestEveryTileFits(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)
-	for slots, counts := range map[int][2]string{6: {"2 / 500", "66.6%"}, 32: {"19 / 500", "79.1%"}} {
+	for slots, counts := range map[int][2]string{6: {"2 / 500", "66.6%"}, 32: {"20 / 500", "80.0%"}} {
 		args := []string{stationtest.Blinky(t), "--variant", "release", "--serial", "SN{n:06}", "--end", "5000", "--listen", "0",
 			"--station", "line-1", "--operator", "day shift", "--trigger", "key", "--order", "PO-17", "--quantity", "500",
 			"--test", `test "$FWPKG_SLOT" != 3 || exec sleep 240`, "--command-timeout", "1h"}

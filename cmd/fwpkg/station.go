@@ -54,7 +54,7 @@ func stationFlags() []cli.Flag {
 		&cli.StringSliceFlag{Name: "end", Usage: "stop after this number: `[NAME=]NUMBER`"},
 		&cli.StringSliceFlag{Name: "step", Usage: "count in steps of this size rather than 1: `[NAME=]NUMBER`"},
 		&cli.StringSliceFlag{Name: "csv", Usage: "give each unit a row of this `FILE`"},
-		&cli.StringSliceFlag{Name: "secret", Usage: "keep this `COLUMN` out of the ledger, the page and all output"},
+		&cli.StringSliceFlag{Name: "secret", Usage: "keep the value of this `NAME` out of the ledger, the page and all output"},
 		&cli.StringFlag{Name: "label", Usage: "start each unit by scanning a label that matches this `REGEXP`"},
 		ledgerFlag("keep the records in"),
 		&cli.StringFlag{Name: "require", Usage: "flash only while --repo gives the package this `STATUS`: stable or testing"},

@@ -129,3 +129,25 @@ func TestMemoryIsFlat(t *testing.T) {
 		t.Errorf("memory grew from %d KiB to %d KiB", early, late)
 	}
 }
+
+func TestStationsShareAnOrder(t *testing.T) {
+	t.Parallel()
+	const quantity = 40
+	folder := t.TempDir()
+	start := func(name string, quantity int) *stationtest.Process {
+		return stationtest.Start(t, folder, flatOut(t, "--port", "sim", "--port", "sim,stuck-bit", "--no-page", "--ledger", "line.db",
+			"--station", name, "--order", "PO-1", "--quantity", fmt.Sprint(quantity))...)
+	}
+	if early := start("early", quantity/4); early.ExitCode() != 0 {
+		t.Fatal(early.Said())
+	}
+	for _, line := range []*stationtest.Process{start("one", quantity), start("two", quantity), start("three", quantity)} {
+		// One that starts late finds the order complete.
+		if line.ExitCode() != 0 && !strings.Contains(line.Said(), "order PO-1 is complete") {
+			t.Error(line.Said())
+		}
+	}
+	if _, tally := checkRecords(t, attemptsIn(t, filepath.Join(folder, "line.db"), ledger.Filter{})); tally.Passed != quantity || tally.Interrupted > 0 {
+		t.Errorf("the ledger has %+v", tally)
+	}
+}

@@ -40,7 +40,7 @@ var plainProgram = regexp.MustCompile(`^\s*([\w./+-]+)(\s|$)`)
 // checkLine has the shell parse the line and look for its program, and runs neither.
 func (c Command) checkLine(ctx context.Context) error {
 	if said, err := exec.CommandContext(ctx, systemShell, "-n", "-c", c.Line).CombinedOutput(); err != nil {
-		return errors.Join(ctx.Err(), fmt.Errorf("%v: %s", err, LastLine(string(said))))
+		return errors.Join(ctx.Err(), fmt.Errorf("%w: %s", err, LastLine(string(said))))
 	}
 	match := plainProgram.FindStringSubmatch(c.Line)
 	if match == nil {

@@ -86,7 +86,7 @@ func (c Command) Run(ctx context.Context, variables Variables, input []byte) (Ou
 	case limited.Err() != nil:
 		return output, fmt.Errorf("%s %w after %v", c.Flag, ErrTimeout, c.Timeout)
 	case hasExited:
-		return output, fmt.Errorf("%s ended with %v", c.Flag, exit)
+		return output, fmt.Errorf("%s ended with %w", c.Flag, exit)
 	default:
 		return output, fmt.Errorf("%s could not be run: %w", c.Flag, err)
 	}

@@ -23,6 +23,9 @@ var blankWord = []byte{0xFF, 0xFF, 0xFF, 0xFF}
 // the repeat, and after a damaged block it puts the next in that one's place. So
 // after any failure the write begins anew, from a sector that is not yet complete.
 func (d *device) Write(ctx context.Context, _ region.Memory, address uint64, data []byte, progress func(int)) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	if address%espspec.SectorSize != 0 || len(data)%espspec.SectorSize != 0 {
 		return fmt.Errorf("%s is not made of whole sectors", region.Span(address, uint64(len(data))))
 	}

@@ -24,7 +24,8 @@ type Outcome struct {
 }
 
 // Stamp writes the values, fills the gaps, computes the checksums, and checks
-// the validations of the image. Per-unit fields stay open. On failure the
+// the validations of the image. Per-unit fields stay open. A [BootImage] in
+// it is resealed if its format allows, and else must not change. On failure the
 // image is unchanged, and the error joins every problem of the failed step.
 func (l Layout) Stamp(image *hex.Image, options StampOptions) (Outcome, error) {
 	r, err := l.resolve()
@@ -39,11 +40,16 @@ func (l Layout) Stamp(image *hex.Image, options StampOptions) (Outcome, error) {
 	if err := r.pad(s.image); err != nil {
 		return Outcome{}, err
 	}
-	if err := errors.Join(s.writeChecksums(), r.validateImage(s.image)); err != nil {
+	boots := BootImages(image)
+	if err := errors.Join(s.writeChecksums(), r.keepBootable(boots, image, s.image), r.validateImage(s.image)); err != nil {
 		return Outcome{}, err
 	}
 	*image = *s.image
-	return Outcome{Warnings: r.warnings(data), Notes: r.notes(data)}, nil
+	outcome := Outcome{Warnings: r.warnings(data), Notes: r.notes(data)}
+	for _, damage := range problem.List(checkBootImages(boots)) {
+		outcome.Warnings = append(outcome.Warnings, damage.Error())
+	}
+	return outcome, nil
 }
 
 // stamping is one run of Stamp. The guard looks at the original, so that it

@@ -92,6 +92,11 @@ func (l Layout) FillUnit(stamped *hex.Image, values map[string]string, present R
 			return nil, p.fault("", err)
 		}
 	}
+	if len(r.unitRanges()) > 0 {
+		if err := r.keepBootable(BootImages(stamped), stamped, image); err != nil {
+			return nil, err
+		}
+	}
 	return image, nil
 }
 

@@ -12,7 +12,7 @@ import (
 const restampHint = "the image was changed after stamping, or stamped from another description; stamp it again"
 
 // Verify checks a stamped image: every value, length and checksum, the filled
-// gaps, the preserved regions and the validations of the image. Per-unit fields
+// gaps, the preserved regions, the validations and any [BootImage]. Per-unit fields
 // may hold anything. The warnings are those of [Layout.Stamp].
 func (l Layout) Verify(image *hex.Image) (warnings []string, err error) {
 	r, err := l.resolve()
@@ -29,7 +29,7 @@ func (l Layout) Verify(image *hex.Image) (warnings []string, err error) {
 	for _, p := range r.fields {
 		problems = append(problems, r.verifyField(p, image, data))
 	}
-	problems = append(problems, r.validateImage(image))
+	problems = append(problems, r.validateImage(image), checkBootImages(BootImages(image)))
 	return r.warnings(data), errors.Join(problems...)
 }
 

@@ -21,7 +21,7 @@ func TestBootImagesAreFoundWhereverTheyLie(t *testing.T) {
 	program := hashedProgram()
 	for name, content := range map[string]data{
 		"alone":                  {0x1000: program},
-		"after a bootloader":     {0xFF7: "\x3D\xB8\xF3\x96code." + program},
+		"after a bootloader":     {0xFF7: "code\x3D\xB8\xF3\x96." + program},
 		"with its magic in two":  {0x1000: program[:1], 0x1001: program[1:3], 0x1003: program[3:]},
 		"without its blank rows": {0x1000: program[:32], 0x1028: program[40:]},
 	} {

@@ -39,8 +39,8 @@ type engine interface {
 	isAlive(ctx context.Context, run int64) (bool, error)
 	// hasStations reports whether any run is alive.
 	hasStations(ctx context.Context) (bool, error)
-	// prepareToWrite sets what a commit's durability depends on.
-	prepareToWrite(ctx context.Context) error
+	// prepareToWrite sets what a commit's durability depends on, and waits for others until the deadline.
+	prepareToWrite(ctx context.Context, deadline time.Time) error
 	// dialect fills in the parts of a migration that differ.
 	dialect() *strings.Replacer
 	// copyTo makes an empty file into an SQLite ledger with this one's content at one moment.

@@ -85,9 +85,7 @@ func connect(ctx context.Context, location string, options Options, newest int) 
 // write, so it falls back on a private copy.
 func (l *Ledger) upgrade(ctx context.Context, steps []migration, version int, options Options) (*Ledger, error) {
 	inPlace := func(patience time.Duration) error {
-		limited, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
-		if err := l.engine.prepareToWrite(limited); err != nil || version == len(steps) {
+		if err := l.engine.prepareToWrite(ctx, time.Now().Add(patience)); err != nil || version == len(steps) {
 			return err
 		}
 		if version > 0 {

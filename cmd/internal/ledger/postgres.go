@@ -94,7 +94,7 @@ func (e *postgresEngine) hasSchema(ctx context.Context, from querier) (exists bo
 	return exists, err
 }
 
-func (*postgresEngine) prepareToWrite(context.Context) error { return nil }
+func (*postgresEngine) prepareToWrite(context.Context, time.Time) error { return nil }
 
 // dialect numbers old attempts by the clock, which is all that version 1 kept of their order.
 func (*postgresEngine) dialect() *strings.Replacer {

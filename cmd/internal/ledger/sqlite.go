@@ -152,10 +152,10 @@ func (e *sqliteEngine) announce(ctx context.Context, run int64) (func(), error) 
 // journal the file is whole after each commit; in return a reader holds up the
 // writers, so ours read in short steps. SQLite does not wait for a lock when it
 // changes the mode, so the waiting is done here.
-func (e *sqliteEngine) prepareToWrite(ctx context.Context) error {
+func (e *sqliteEngine) prepareToWrite(ctx context.Context, deadline time.Time) error {
 	for {
 		_, err := e.db.ExecContext(ctx, `PRAGMA journal_mode = DELETE`)
-		if sqliteCode(err) != sqlitelib.SQLITE_BUSY {
+		if sqliteCode(err) != sqlitelib.SQLITE_BUSY || time.Now().After(deadline) {
 			return err
 		}
 		time.Sleep(retryPause)

@@ -3,6 +3,7 @@ package main
 import (
 	"database/sql"
 	"database/sql/driver"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,7 +14,7 @@ import (
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 )
 
-const ledgerAttempts = 1_000_000
+var ledgerAttempts = flag.Int("attempts", 1_000_000, "size of the suite \"ledger\"")
 
 // fillLedger replaces the rows of the kept ledger of version 1. Every fiftieth
 // attempt fails, and the next one is the same chip again.
@@ -52,7 +53,7 @@ func benchLedger(b *bench) error {
 		return contender{command: []string{b.fwpkg, "station", source, "--once", "--port", "sim", "--ledger", ledger, "--serial", pattern}}
 	}
 	show := func(title string, f figure) { row(title, f.time(), figure{wall: f.cpu}.time(), f.memory()) }
-	heading(fmt.Sprintf("On %d attempts", ledgerAttempts), "Time", "Processor time", "Memory")
+	heading(fmt.Sprintf("On %d attempts", *ledgerAttempts), "Time", "Processor time", "Memory")
 	// Each of these is slow or has a first time only, so it runs once.
 	for _, one := range []struct {
 		title string
@@ -72,8 +73,7 @@ func benchLedger(b *bench) error {
 		}
 		show(one.title, measured)
 	}
-	choices := []string{"", "--since 2026-01-01", "--package blinky", "SN0500000"}
-	for _, flags := range choices {
+	for _, flags := range []string{"", "--since 2026-01-01", "--package blinky", "SN0000500"} {
 		figures, err := b.race(units(flags))
 		if err != nil {
 			return err
@@ -102,6 +102,6 @@ func makeLedger(path string) error {
 		return err
 	}
 	defer db.Close()
-	_, err = db.Exec(fmt.Sprintf(fillLedger, ledgerAttempts))
+	_, err = db.Exec(fmt.Sprintf(fillLedger, *ledgerAttempts))
 	return err
 }

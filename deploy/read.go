@@ -30,7 +30,7 @@ var (
 		source: []string{"length"},
 		stored: []string{"limit"},
 	}
-	fieldKeys = objectKeys{both: []string{"format", "region", "value", "over", "endian", "overwrite",
+	fieldKeys = objectKeys{both: []string{"format", "region", "value", "over", "endian", "overwrite", "secret",
 		"width", "poly", "init", "refin", "refout", "xorout", "word", "negate", "self"}}
 	validationKeys = objectKeys{both: []string{"region", "address", "format", "value", "endian", "on"}}
 	dependencyKeys = objectKeys{both: []string{"id", "version", "variant", "target"}}

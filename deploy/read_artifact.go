@@ -162,6 +162,7 @@ func (r *reader) field(v *jsondoc.Value) trace.Field {
 		Value:     r.value(v.Get("value")),
 		BigEndian: r.bigEndian(v),
 		Overwrite: r.flag(v.Get("overwrite")),
+		Secret:    r.flag(v.Get("secret")),
 		Word:      int(r.numberUpTo(v.Get("word"), math.MaxUint8)),
 		Negate:    r.flag(v.Get("negate")),
 	}

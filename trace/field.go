@@ -65,6 +65,8 @@ func checkKeys(field Field, spec formatSpec) error {
 	switch {
 	case spec.computed && field.Value != "":
 		return bad("value", "%s is computed, and takes no value", `remove "value"`)
+	case field.Secret && len(field.UnitNames()) == 0:
+		return bad("secret", "only a per-unit value can be secret, and this %s field has none", `use "${unit.NAME}" in its value, or remove "secret"; a package hides nothing that it holds`)
 	case spec.computed && len(field.Over) == 0:
 		return bad("over", `%s needs "over"`, "name the region, or a list of regions, to compute it from")
 	case !spec.computed && len(field.Over) > 0:

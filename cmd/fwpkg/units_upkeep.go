@@ -28,6 +28,9 @@ func (t upkeepTask) runAlone(ctx context.Context, call *cli.Call) (cli.Result, e
 			return nil, cli.UsageError("--%s and --%s do not go together", t.flag, name).WithHint("give --%s with only --ledger", t.flag)
 		}
 	}
+	if _, isSwitch := call.Command.Flag(t.flag).(*cli.BoolFlag); isSwitch && !call.Bool(t.flag) {
+		return nil, cli.UsageError("--%s cannot be false", t.flag).WithHint("leave it out")
+	}
 	if call.Args().Present() {
 		return nil, cli.UsageError("--%s takes no further argument", t.flag).WithHint("name the ledger with --ledger")
 	}

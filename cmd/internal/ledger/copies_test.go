@@ -38,6 +38,8 @@ func versionAt(t *testing.T, location string) (version int) {
 func testVersion1(t *testing.T, location string) {
 	ledgertest.LoadSample(t, 1, location)
 	l, run := join(t, location)
+	wantOutcomes(t, l, "SN1=pass SN2=interrupted") // a server that has just started waits for the station
+	check(t, l.Settle(t.Context()))
 	first := list(t, l, Filter{Find: "SN1"})[0]
 	if first.Sequence != 1 || first.Operator != "day shift" || first.PhasesMS["write"] != 900 || first.ChipID() != "00AA11BB22CC" || !first.Verified {
 		t.Errorf("the first attempt reads %+v", first)

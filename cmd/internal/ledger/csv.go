@@ -67,6 +67,9 @@ func csvRow(a Attempt, valueNames, phases []string) []string {
 // inert puts an apostrophe before whatever a spreadsheet would run as a
 // formula. That includes text after a semicolon, where many locales start a new cell.
 func inert(cell string) string {
+	if cell == "" || cell[0] >= '0' && cell[0] != '=' && cell[0] != '@' && !strings.ContainsFunc(cell, func(r rune) bool { return r < ' ' || r > '~' || r == ';' }) {
+		return cell // as most are, and the rest would take half of an export's time
+	}
 	parts := strings.Split(printable.Line(cell), ";")
 	for i, part := range parts {
 		start := strings.TrimLeftFunc(part, func(r rune) bool { return r == '"' || unicode.IsSpace(r) })

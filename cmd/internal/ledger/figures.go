@@ -35,6 +35,15 @@ func newFigures(lastSequence int64) *figures {
 	return &figures{kinds: map[string]*int{}, durations: map[int64]int{}, phases: map[string]*int64{}, judged: make([]byte, lastSequence/8+1)}
 }
 
+func (f *figures) addAll(lines []string) error {
+	for _, line := range lines {
+		if err := f.add(line); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (f *figures) add(line string) error {
 	unitText, line, _ := strings.Cut(line, "\n")
 	durationText, line, _ := strings.Cut(line, "\n")

@@ -3,8 +3,9 @@ package ledger
 import (
 	"cmp"
 	"context"
-	"database/sql"
 	"slices"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // Summary is the yield and cycle time of some attempts.
@@ -84,17 +85,17 @@ func (l *Ledger) Summarise(ctx context.Context, filter Filter) (Summary, error) 
 		return Summary{}, err
 	}
 	sums := newFigures(chosen.last)
+	// One step is added up while the next is read.
+	var adding errgroup.Group
 	for query, args := range chosen.steps(figureColumns(chosen.outcome), summaryStep) {
-		var line string
-		err := eachRow(ctx, l.db, query, args, func(rows *sql.Rows) error {
-			if err := rows.Scan(&line); err != nil {
-				return err
-			}
-			return sums.add(line)
-		})
-		if err != nil {
+		lines, err := column[string](ctx, l.db, query, args...)
+		if err := cmp.Or(adding.Wait(), err); err != nil {
 			return Summary{}, l.explain(ctx, "read", err)
 		}
+		adding.Go(func() error { return sums.addAll(lines) })
+	}
+	if err := adding.Wait(); err != nil {
+		return Summary{}, l.explain(ctx, "read", err)
 	}
 	return sums.summary(), nil
 }

@@ -48,6 +48,7 @@ func TestOnBothLedgers(t *testing.T) {
 	ledgertest.OnBoth(t, func(t *testing.T, empty func(testing.TB) string) {
 		for name, test := range map[string]func(*testing.T, string){
 			"values of version 1 stay taken":    testValuesOfVersion1,
+			"values of version 2 stay taken":    testValuesOfVersion2,
 			"bytes decide":                      testBytesDecide,
 			"simulated units only borrow rows":  testBorrowedRows,
 			"a returning chip, and its release": testReturningChip,
@@ -83,6 +84,29 @@ func testValuesOfVersion1(t *testing.T, location string) {
 	settings.CSV = csvFile(t, "key\n0x8F 0x3A 0x0C 0x5E 0x71 0xD9 0x4B 0x26 0xA1 0xC7 0xE0 0xF4 0x5B 0x92 0xD8 0x63")
 	l.start(settings, all)
 	l.want(Unit{}, CodeExhausted)
+}
+
+// In the sample, chip AA passed with S1, which was released, and again with S5. A station died with S9.
+func testValuesOfVersion2(t *testing.T, location string) {
+	ledgertest.LoadSample(t, 2, location)
+	l := lineAt(t, location)
+	l.like.Package.ID = "node"
+	settings := patterns("serial=S{n}", "wifi=02:00:00:00:00:{n:02X}")
+	settings.CSV = csvFile(t, "key\n01-02-03-04-05-06-07-0A\n01-02-03-04-05-06-07-0B\n01-02-03-04-05-06-07-0C")
+	l.start(settings, product("string <serial>", "mac <wifi>", "bytes <key>"))
+	l.want(Unit{}, "01-02-03-04-05-06-07-0C S13 02:00:00:00:00:03")
+	var got []string
+	check(t, l.records.Stream(t.Context(), ledger.Filter{Outcome: ledger.Pass}, "", func(a ledger.Finished) error {
+		got = append(got, fmt.Sprintf("%s %s %s %v %s", a.Values["serial"], a.Values["key"], a.Outcome, a.Locked, a.Measurements))
+		return nil
+	}))
+	want := []string{`S1 (secret) pass true {"volts":3.3}`, `S5 (secret) pass true {"volts":3.3}`}
+	progress, err := l.records.Order(t.Context(), "PO-17", false)
+	check(t, err)
+	releases, err := l.records.Releases(t.Context(), "S5")
+	if !slices.Equal(got, want) || progress.Good != 1 || len(releases) != 1 || err != nil {
+		t.Errorf("got %q, %+v and %+v (%v)", got, progress, releases, err)
+	}
 }
 
 func testBytesDecide(t *testing.T, location string) {

@@ -3,6 +3,7 @@ package hex
 import (
 	"bytes"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/fwpkg/fwpkg/internal/textfile"
 )
@@ -24,21 +25,31 @@ func isSurelyRaw(head []byte, name string) bool {
 		!bytes.HasPrefix(head[min(len(head), tarSignatureAt):], []byte("ustar"))
 }
 
-// readsAsText also knows text that is padded or damaged. Under half of the bytes
-// of machine code are printable, once those that fill gaps are left out.
+// readsAsText also knows text that is padded or damaged.
 func readsAsText(head []byte) bool {
-	if text, _ := textfile.Decode(head); len(leadingText(head)) == len(text) {
-		return true
-	}
-	const textPercent = 95
-	var counted, printable int
+	unpadded := bytes.ReplaceAll(head, []byte{0}, nil)
+	return isAllText(head) || utf8.Valid(unpadded) && isAllText(unpadded) || isMostlyLines(unpadded)
+}
+
+func isAllText(head []byte) bool {
+	text, _ := textfile.Decode(head)
+	return len(leadingText(head)) == len(text)
+}
+
+// isMostlyLines leaves erased bytes out. Under half of machine code is printable.
+func isMostlyLines(head []byte) bool {
+	const textPercent, longestLine = 90, 1024
+	var counted, printable, lineEnds int
 	for _, c := range head {
-		if c != 0 && c != Erased {
+		if c != Erased {
 			counted++
 		}
 		if c >= ' ' && c <= '~' || isSpace(c) {
 			printable++
 		}
+		if c == '\n' || c == '\r' {
+			lineEnds++
+		}
 	}
-	return printable*100 >= counted*textPercent
+	return printable*100 >= counted*textPercent && lineEnds*longestLine >= counted
 }

@@ -33,12 +33,15 @@ func (p part) evidentAddress(chip flash.Chip, board *boards.Board) (uint64, erro
 	default:
 		doubt = fmt.Sprintf("its reset vector, 0x%08X, would also fit a place behind a bootloader", program.reset())
 	}
-	code := "no-address"
+	code, example := "no-address", fmt.Sprintf("0x%08X", start)
+	if isCortexM && !region.Span(start, smallestBootloader).Contains(program.reset()) {
+		example = "ADDRESS" // the start may be just the wrong place
+	}
 	if p.file.Format == hex.Binary {
 		code = "unknown-format" // as in every other command
 	}
 	return 0, problem.BadInput(code, "%s does not say where its data goes, and %s", p.Owner, doubt).
-		WithHint("flash the build's .elf or .hex, or add the address from the linker script, as in %s@0x%08X", p.Owner, start)
+		WithHint("flash the build's .elf or .hex, or add the address from the linker script, as in %s@%s", p.Owner, example)
 }
 
 // programStart is the first address after a bootloader at the start of a memory.

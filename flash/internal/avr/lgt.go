@@ -61,7 +61,7 @@ func (*lgtLoader) describe(program *flash.Memory) {
 // for the two vectors from RAM, which holds them only once they have been written.
 func (l *lgtLoader) vouchFor(r region.Range) error {
 	if !l.knowsVectors && lgtVectors.Overlaps(r) {
-		return fmt.Errorf("%w below 0x%X, where the loader of an LGT8F328P shows the vectors only just after writing them",
+		return fmt.Errorf("%w below 0x%X, where the loader of an LGT8F328P shows the vectors only just after writing them; the rest can be read",
 			flash.ErrUnreadable, lgtVectors.Bounds().End)
 	}
 	return nil

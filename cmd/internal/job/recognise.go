@@ -99,22 +99,34 @@ func (e *Examiner) holdsAll(ctx context.Context, parts []deploy.Part) (bool, err
 		}
 		fixed := flashedRanges(p).Subtract(p.Layout.UnitDependent())
 		distinctive = distinctive || len(fixed.Subtract(p.Layout.Padding(p.Image))) > 0
-		// Fields first: a version or a checksum tells releases apart in a few bytes.
-		var fields []region.Range
-		for _, reading := range p.Layout.Decode(p.Image) {
-			fields = append(fields, reading.At)
+		differs, err := e.differs(ctx, p, fixed)
+		if problem.Is(err, "outside-memory") {
+			return false, nil // a device of unknown size turned out too small
 		}
-		for _, where := range []region.Set{fixed.Intersect(region.NewSet(fields...)), fixed} {
-			_, differs, err := firstDifference(e.reader(ctx, p.Memory), p.Image, where)
-			if problem.Is(err, "outside-memory") {
-				return false, nil // a device of unknown size turned out too small
-			}
-			if differs || err != nil {
-				return false, err
-			}
+		if differs || err != nil {
+			return false, err
 		}
 	}
 	return distinctive, nil
+}
+
+// differs looks at the fields and the first block before the rest: a version or
+// a checksum tells releases apart in a few bytes.
+func (e *Examiner) differs(ctx context.Context, p deploy.Part, fixed region.Set) (differs bool, err error) {
+	var fields []region.Range
+	for _, reading := range p.Layout.Decode(p.Image) {
+		fields = append(fields, reading.At)
+	}
+	read := e.reader(ctx, p.Memory)
+	for _, telling := range []region.Set{region.NewSet(fields...), {region.Span(fixed.Bounds().Start, compareBlock)}} {
+		if _, differs, err = firstDifference(read, p.Image, fixed.Intersect(telling)); differs || err != nil {
+			return differs, err
+		}
+	}
+	if fixed, err = e.link.unproven(ctx, p.Memory, p.Image, fixed); err == nil {
+		_, differs, err = firstDifference(read, p.Image, fixed)
+	}
+	return differs, err
 }
 
 // Readable reports whether the chip's flash can be looked at.

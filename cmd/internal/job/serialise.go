@@ -17,8 +17,12 @@ func (c *chip) onlyUnitFields(ctx context.Context, contents []flash.Content) ([]
 	var cut []flash.Content
 	for _, content := range contents {
 		firmware := content.Image.Ranges().Subtract(c.unitDependent(content.Space))
+		doubtful, err := c.unproven(ctx, content.Space, content.Image, firmware)
+		if err != nil {
+			return nil, err
+		}
 		// The session's reader counts a pending backup as the chip's, so a run that died can be repeated.
-		address, differs, err := firstDifference(c.reader(ctx, content.Space), content.Image, firmware)
+		address, differs, err := firstDifference(c.reader(ctx, content.Space), content.Image, doubtful)
 		if err != nil {
 			return nil, err
 		}

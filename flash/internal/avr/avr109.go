@@ -64,7 +64,7 @@ func (a *avr109) command(ctx context.Context, request ...byte) error {
 // identify opens the port, on which the bootloader may or may not be.
 func (a *avr109) identify(ctx context.Context) (found identity, err error) {
 	if a.port == nil || !a.untouched {
-		if err := a.reopen(a.board.Baud); err != nil {
+		if err := a.reopen(); err != nil {
 			return found, err
 		}
 	}

@@ -47,7 +47,7 @@ type link struct {
 // claim opens the port for the first time.
 func (l *link) claim(ctx context.Context) error {
 	for deadline := l.host.Now().Add(udevTime); ; {
-		err := l.reopen(l.board.Baud)
+		err := l.reopen()
 		if !problem.Is(err, "port-permission") || l.host.Now().After(deadline) {
 			return err
 		}
@@ -57,13 +57,9 @@ func (l *link) claim(ctx context.Context) error {
 	}
 }
 
-func (l *link) reopen(baud int) error {
+func (l *link) reopen() error {
 	_ = l.Close() // the port may have gone, which is why it is opened again
-	mode := serial.Mode{Baud: baud}
-	if baud != touchBaud { // which counts on DTR staying low
-		mode.Idle = serial.IdleLines(l.board.Reset)
-	}
-	port, err := l.host.Open(l.name, mode)
+	port, err := l.host.Open(l.name, serial.Mode{Baud: l.board.Baud, Idle: serial.IdleLines(l.board.Reset)})
 	if err == nil {
 		l.port, l.untouched = port, true
 	}

@@ -86,7 +86,7 @@ func (l *link) resetLines() []serial.Signal {
 
 func (l *link) reset(ctx context.Context) error {
 	if l.port == nil {
-		if err := l.reopen(l.board.Baud); err != nil {
+		if err := l.reopen(); err != nil {
 			return err
 		}
 	}
@@ -94,7 +94,7 @@ func (l *link) reset(ctx context.Context) error {
 	if l.noModemLines = errors.Is(err, errors.ErrUnsupported); l.noModemLines {
 		// Whatever is behind such a port may take being opened for a reset.
 		if err = nil; !l.untouched {
-			err = l.reopen(l.board.Baud)
+			err = l.reopen()
 		}
 	}
 	if err != nil {

@@ -12,17 +12,9 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-const (
-	// touchBaud asks an Arduino program to reset into Caterina when DTR falls.
-	touchBaud = 1200
-	// touchDelay is well past the 120 ms in which that reset comes. Opening the
-	// program's port before then would call it off.
-	touchDelay = 500 * time.Millisecond
-)
-
-// blindTouch is held while a board is known only as the port that is new, so
-// that two boards which restart side by side cannot be taken for each other.
-var blindTouch = make(chan struct{}, 1)
+// touchDelay is well past the 120 ms in which a touched program resets. Opening
+// the program's port before then would call that off.
+const touchDelay = 500 * time.Millisecond
 
 // enter finds Caterina, first asking the program to make way if it is running.
 func (a *avr109) enter(ctx context.Context) (identity, error) {
@@ -34,20 +26,17 @@ func (a *avr109) enter(ctx context.Context) (identity, error) {
 		}
 	}
 	if a.place.Path == "" {
-		select {
-		case blindTouch <- struct{}{}:
-			defer func() { <-blindTouch }()
-		case <-ctx.Done():
-			return identity{}, ctx.Err()
+		release, err := serial.AwaitBlindTouch(ctx)
+		if err != nil {
+			return identity{}, err
 		}
+		defer release()
 		ports, _ = a.host.List()
 	}
-	if err := a.reopen(touchBaud); err != nil {
+	_ = a.Close() // the port may have gone
+	if err := serial.Touch(a.host.Open, a.name); err != nil {
 		return identity{}, err
 	}
-	// The board may be gone before either returns.
-	_ = a.port.SetDTR(false)
-	_ = a.Close()
 	return a.awaitBootloader(ctx, ports)
 }
 

@@ -11,7 +11,6 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/host"
 	"github.com/fwpkg/fwpkg/flash/internal/simchip"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
-	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // Ports is the USB devices that have a DFU interface.
@@ -50,19 +49,7 @@ func chooseDFU(bus usb.Bus, a family.USBAddress) (family.Port, error) {
 	if err != nil {
 		return family.Port{}, err
 	}
-	switch allowed := slices.DeleteFunc(slices.Clone(all), func(device family.Port) bool { return !a.Selects(device) }); len(allowed) {
-	case 1:
-		return allowed[0], nil
-	case 0:
-		hint := "plug the board in with its bootloader running (an STM32: reset it with BOOT0 high), or add --wait"
-		if len(all) > 0 {
-			hint = "found " + family.Describe(all...) + "; name one with --port, and if it is running its program it is asked to detach"
-		}
-		return family.Port{}, problem.Failed("no-port", "found no DFU bootloader at %s", a.Text).WithHint("%s", hint)
-	default:
-		return family.Port{}, problem.BadInput("several-ports", "%d DFU devices match %s: %s", len(allowed), a.Text, family.Describe(allowed...)).
-			WithHint("choose one, as in --port %s", allowed[0].Name)
-	}
+	return a.Choose(all, "DFU", "plug the board in with its bootloader running (an STM32: reset it with BOOT0 high)")
 }
 
 // dfuPorts lists the devices with a DFU interface. With named, bootloaders whose

@@ -37,7 +37,7 @@ type device struct {
 // New returns the device at a physical path of a bus. Identify opens it, and
 // detaches it first if it is running its program.
 func New(bus usb.Bus, path string, board *boards.Board) flash.Device {
-	return &device{port: &port{bus: bus, path: path, link: link{conn: closedConn{}, clock: bus}}, board: board}
+	return &device{port: &port{bus: bus, path: path, link: link{conn: usb.Closed, clock: bus}}, board: board}
 }
 
 func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
@@ -129,7 +129,7 @@ func (d *device) failure(ctx context.Context, doing string, err error) error {
 	case errors.Is(ctx.Err(), context.Canceled):
 		// A transfer cannot be called off, so Ctrl-C may show only as its timeout.
 		err, hint = context.Canceled, ""
-	case errors.Is(err, errAbsent):
+	case errors.Is(err, usb.ErrAbsent):
 		code, hint = "no-port", "plug the board in with its bootloader running"
 	case errors.Is(err, usb.ErrGone):
 		code, hint = "disconnected", "check the cable and the board's supply, enter the bootloader and try again"

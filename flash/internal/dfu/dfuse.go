@@ -205,7 +205,7 @@ func (d *dfuse) writeOptions(ctx context.Context, alternate uint8, address uint6
 		return nil
 	}
 	// It stays away if BOOT0 has been released, or the options say so.
-	if err = d.reattach(ctx, returnLimit, restarting); vanished(err) || errors.Is(err, errRunTime) || problem.Is(err, "not-dfu") {
+	if err = d.reattach(ctx, usb.ReturnLimit, restarting); vanished(err) || errors.Is(err, errRunTime) || problem.Is(err, "not-dfu") {
 		d.left = true
 		return nil
 	}

@@ -52,7 +52,7 @@ func (p *port) leaves(ctx context.Context) (bool, error) {
 		if err == nil && !listed {
 			return true, nil
 		}
-		if err := p.bus.Sleep(ctx, watchInterval); err != nil {
+		if err := p.bus.Sleep(ctx, usb.WatchInterval); err != nil {
 			return false, err
 		}
 	}

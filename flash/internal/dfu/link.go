@@ -250,5 +250,5 @@ func (l *link) unstick(ctx context.Context) error {
 
 // vanished reports whether err can mean that the device restarted under the request.
 func vanished(err error) bool {
-	return errors.Is(err, errAbsent) || errors.Is(err, usb.ErrGone) || errors.Is(err, usb.ErrTimeout) || errors.Is(err, usb.ErrStall)
+	return errors.Is(err, usb.ErrAbsent) || errors.Is(err, usb.ErrGone) || errors.Is(err, usb.ErrTimeout) || errors.Is(err, usb.ErrStall)
 }

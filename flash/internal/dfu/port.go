@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"slices"
 	"time"
 
 	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
@@ -12,21 +11,8 @@ import (
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
-const (
-	// returnLimit is how long a restarting device may stay away. Windows takes
-	// seconds to bind a driver to an identity that it has not seen on this port.
-	returnLimit = 8 * time.Second
-	// udevLimit is how long after a device's arrival its permissions may be set.
-	udevLimit = time.Second
-	// watchInterval is between looks at the bus, which cost the device nothing.
-	watchInterval = 20 * time.Millisecond
-)
-
-var (
-	// errRunTime says that the device is running its program.
-	errRunTime = errors.New("the device is not in DFU mode")
-	errAbsent  = errors.New("nothing is plugged in there")
-)
+// errRunTime says that the device is running its program.
+var errRunTime = errors.New("the device is not in DFU mode")
 
 // port follows whatever is plugged into one socket, through its restarts.
 type port struct {
@@ -49,7 +35,7 @@ func (p *port) enter(ctx context.Context) error {
 	p.program = usb.ID{}
 	err := p.attach(ctx)
 	if errors.Is(err, fs.ErrPermission) {
-		err = p.reattach(ctx, udevLimit, func(err error) bool { return errors.Is(err, fs.ErrPermission) })
+		err = p.reattach(ctx, usb.UdevLimit, func(err error) bool { return errors.Is(err, fs.ErrPermission) })
 	}
 	if errors.Is(err, errRunTime) {
 		p.program = p.info.ID
@@ -64,24 +50,20 @@ func (p *port) attach(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	devices, err := p.bus.List()
+	device, err := usb.At(p.bus, p.path)
 	if err != nil {
 		return err
 	}
-	at := slices.IndexFunc(devices, func(info usb.Info) bool { return info.Path == p.path })
-	if at < 0 {
-		return errAbsent
-	}
-	function, isDFU := dfuspec.Find(devices[at])
+	function, isDFU := dfuspec.Find(device)
 	if !isDFU {
-		return problem.Failed("not-dfu", "%v has no DFU interface", devices[at]).
+		return problem.Failed("not-dfu", "%v has no DFU interface", device).
 			WithHint("restart the board into its bootloader; for an STM32, reset it with BOOT0 high")
 	}
-	conn, err := p.bus.Open(devices[at])
+	conn, err := p.bus.Open(device)
 	if err != nil {
 		return err
 	}
-	p.info, p.function, p.selected, p.left = devices[at], function, nil, false
+	p.info, p.function, p.selected, p.left = device, function, nil, false
 	p.link = link{conn: conn, clock: p.bus, number: function.Settings[0].Number, quirks: quirksOf(p.info.ID), state: dfuspec.Error}
 	if err := conn.Claim(p.number); err != nil {
 		return err
@@ -103,19 +85,12 @@ func (p *port) attach(ctx context.Context) error {
 
 // reattach tries attach for as long as its error may pass, and returns the last.
 func (p *port) reattach(ctx context.Context, limit time.Duration, mayPass func(error) bool) error {
-	for deadline := p.bus.Now().Add(limit); ; {
-		if err := p.bus.Sleep(ctx, watchInterval); err != nil {
-			return err
-		}
-		if err := p.attach(ctx); err == nil || !mayPass(err) || p.bus.Now().After(deadline) {
-			return err
-		}
-	}
+	return usb.Retry(ctx, p.bus, limit, mayPass, func() error { return p.attach(ctx) })
 }
 
 // restarting covers all that is seen between a device's leaving and its being usable again.
 func restarting(err error) bool {
-	return vanished(err) || errors.Is(err, errRunTime) || errors.Is(err, fs.ErrPermission) || problem.Is(err, "usb-driver")
+	return vanished(err) || errors.Is(err, errRunTime) || usb.Settling(err)
 }
 
 // detach asks a running program for its bootloader, which comes up in the same
@@ -128,7 +103,7 @@ func (p *port) detach(ctx context.Context) error {
 	if needsReset {
 		_ = p.conn.Reset() // fails when it works, as the device comes back changed
 	}
-	err := p.reattach(ctx, returnLimit, restarting)
+	err := p.reattach(ctx, usb.ReturnLimit, restarting)
 	if !errors.Is(err, errRunTime) && !vanished(err) {
 		return err
 	}
@@ -136,13 +111,13 @@ func (p *port) detach(ctx context.Context) error {
 	if needsReset {
 		hint = "this device waits for a bus reset, which WinUSB on Windows cannot send: " + hint
 	}
-	return problem.Failed("dfu-detach", "%v was asked to detach, but no bootloader appeared on its port within %v", program, returnLimit).
+	return problem.Failed("dfu-detach", "%v was asked to detach, but no bootloader appeared on its port within %v", program, usb.ReturnLimit).
 		WithHint("%s", hint)
 }
 
 // awaitDeparture reports whether the device drops off the bus within limit.
 func (p *port) awaitDeparture(ctx context.Context, limit time.Duration) bool {
-	for deadline := p.bus.Now().Add(limit); p.bus.Now().Before(deadline) && p.bus.Sleep(ctx, watchInterval) == nil; {
+	for deadline := p.bus.Now().Add(limit); p.bus.Now().Before(deadline) && p.bus.Sleep(ctx, usb.WatchInterval) == nil; {
 		if _, err := p.status(); vanished(err) {
 			return true
 		}
@@ -173,15 +148,6 @@ func (p *port) blockSize() int { return min(p.function.TransferSize, usb.MaxTran
 
 func (p *port) close() error {
 	conn := p.conn
-	p.conn, p.state = closedConn{}, dfuspec.Error
+	p.conn, p.state = usb.Closed, dfuspec.Error
 	return conn.Close()
 }
-
-// closedConn stands for no connection: at first, and after a restart from which nothing came back.
-type closedConn struct{}
-
-func (closedConn) Claim(uint8) error                      { return usb.ErrGone }
-func (closedConn) SelectAlternate(_, _ uint8) error       { return usb.ErrGone }
-func (closedConn) Control(usb.Setup, []byte) (int, error) { return 0, usb.ErrGone }
-func (closedConn) Reset() error                           { return usb.ErrGone }
-func (closedConn) Close() error                           { return nil }

@@ -1,6 +1,7 @@
 package family
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
@@ -55,11 +56,29 @@ func (a USBAddress) Selects(device Port) bool {
 	return (a.path == "" || a.path == device.Path) && (a.id == boards.USBID{} || a.id == device.USB)
 }
 
+// Choose returns the one of a family's devices that the address allows. The errors
+// call them by the protocol's name, and give the advice if there is none at all.
+func (a USBAddress) Choose(all []Port, protocol, advice string) (Port, error) {
+	switch allowed := slices.DeleteFunc(slices.Clone(all), func(device Port) bool { return !a.Selects(device) }); len(allowed) {
+	case 1:
+		return allowed[0], nil
+	case 0:
+		hint := advice + ", or add --wait"
+		if len(all) > 0 {
+			hint = "found " + Describe(all...) + "; name one with --port, and if it is running its program it is asked to detach"
+		}
+		return Port{}, problem.Failed("no-port", "found no %s bootloader at %s", protocol, a.Text).WithHint("%s", hint)
+	default:
+		return Port{}, problem.BadInput("several-ports", "%d %s devices match %s: %s", len(allowed), protocol, a.Text, Describe(allowed...)).
+			WithHint("choose one, as in --port %s", allowed[0].Name)
+	}
+}
+
 // CheckSocket asks for a physical path.
 func (a USBAddress) CheckSocket() error {
 	if a.path != "" {
 		return nil
 	}
-	return problem.BadInput("usage", "%s could be a device in any socket, as DFU devices look alike", a.Text).
+	return problem.BadInput("usage", "%s could be a device in any socket, as bootloaders on USB look alike", a.Text).
 		WithHint("name the socket by its physical path, such as usb:1-2.3; 'fwpkg devices' lists them")
 }

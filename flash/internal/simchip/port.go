@@ -23,8 +23,8 @@ type hostPort struct {
 func (c Computer) OpenSerial(mode serial.Mode) (serial.Port, error) {
 	c.Lock()
 	defer c.Unlock()
-	if err := c.NeedSerial(); err != nil {
-		return nil, err
+	if c.model.Firmware == nil {
+		return nil, c.NeedSerial()
 	}
 	c.CatchUp()
 	line := c.serialLine()
@@ -42,9 +42,9 @@ func (c Computer) OpenSerial(mode serial.Mode) (serial.Port, error) {
 	return port, nil
 }
 
-// NeedSerial fails for a chip that has no serial line.
+// NeedSerial fails for a chip that has no bootloader on a serial line.
 func (c *Chip) NeedSerial() error {
-	if c.model.Firmware == nil {
+	if c.model.Firmware == nil || c.model.USB != nil {
 		return problem.BadInput("cannot-simulate", "the %s protocol does not run over a serial port", c.protocol).
 			WithHint("use --port sim, which simulates USB devices too")
 	}

@@ -9,8 +9,11 @@ import (
 	"unicode/utf16"
 )
 
-// GetDescriptor is the standard request that reads a descriptor.
-const GetDescriptor = 6
+// Standard requests.
+const (
+	GetStatus     = 0
+	GetDescriptor = 6
+)
 
 // Descriptor types.
 const (
@@ -25,6 +28,7 @@ const (
 	deviceLength        = 18
 	configurationLength = 9
 	interfaceLength     = 9
+	endpointLength      = 7
 	longestDescriptor   = 255
 	usEnglish           = 0x0409
 )
@@ -58,16 +62,37 @@ func ParseDescriptors(raw []byte, active uint8) (Info, bool) {
 		case kind == TypeConfiguration && len(d) >= configurationLength:
 			active = cmp.Or(active, d[5])
 			wanted = d[5] == active
-		case !wanted || kind == typeEndpoint:
+		case !wanted:
 		case kind == TypeInterface && len(d) >= interfaceLength:
 			info.Interfaces = append(info.Interfaces,
 				Interface{Number: d[2], Alternate: d[3], Class: d[5], SubClass: d[6], Protocol: d[7], NameIndex: d[8]})
-		case len(info.Interfaces) > 0:
+		case len(info.Interfaces) == 0:
+		case kind == typeEndpoint && len(d) >= endpointLength:
+			info.Interfaces[len(info.Interfaces)-1].addEndpoint(d[2], d[3])
+		default:
 			last := &info.Interfaces[len(info.Interfaces)-1]
 			last.Extra = append(last.Extra, d...)
 		}
 	}
 	return info, true
+}
+
+func (i *Interface) addEndpoint(address, attributes uint8) {
+	const transferType, bulk = 0x03, 2
+	switch {
+	case attributes&transferType != bulk:
+	case address&In != 0:
+		i.BulkIn = cmp.Or(i.BulkIn, address)
+	default:
+		i.BulkOut = cmp.Or(i.BulkOut, address)
+	}
+}
+
+// Halted asks the device whether an endpoint has stalled.
+func Halted(conn Conn, endpoint uint8) (bool, error) {
+	var status [2]byte
+	_, err := conn.Control(Setup{In | ToEndpoint, GetStatus, 0, uint16(endpoint)}, status[:])
+	return status[0]&1 != 0, err
 }
 
 // Descriptor asks the device for one descriptor and returns what follows its

@@ -84,10 +84,14 @@ func (api *libusbAPI) describe(device libusbDevice) (Info, bool) {
 	info.Address = api.address(device)
 	for _, settings := range unsafe.Slice(configuration.interfaces, configuration.interfaceCount) {
 		for _, s := range unsafe.Slice(settings.settings, settings.count) {
-			info.Interfaces = append(info.Interfaces, Interface{
+			setting := Interface{
 				Number: s.number, Alternate: s.alternate, Class: s.class, SubClass: s.subClass, Protocol: s.protocol,
 				NameIndex: s.name, Extra: bytes.Clone(unsafe.Slice(s.extra, s.extraLength)),
-			})
+			}
+			for _, endpoint := range unsafe.Slice(s.endpoints, s.endpointCount) {
+				setting.addEndpoint(endpoint.address, endpoint.attributes)
+			}
+			info.Interfaces = append(info.Interfaces, setting)
 		}
 	}
 	return info, ok
@@ -143,6 +147,16 @@ func (c *libusbConn) Control(setup Setup, data []byte) (int, error) {
 	result := c.api.control(c.handle, setup.RequestType, setup.Request, setup.Value, setup.Index,
 		unsafe.SliceData(data), uint16(len(data)), uint32(TransferTimeout.Milliseconds()))
 	return max(0, int(result)), c.api.failure(result)
+}
+
+func (c *libusbConn) Bulk(endpoint uint8, data []byte) (int, error) {
+	var moved int32
+	result := c.api.bulk(c.handle, endpoint, unsafe.SliceData(data), int32(len(data)), &moved, uint32(TransferTimeout.Milliseconds()))
+	return int(moved), c.api.failure(result)
+}
+
+func (c *libusbConn) ClearHalt(endpoint uint8) error {
+	return c.api.failure(c.api.clearHalt(c.handle, endpoint))
 }
 
 func (c *libusbConn) Reset() error {

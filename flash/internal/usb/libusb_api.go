@@ -36,14 +36,25 @@ type (
 		count    int32
 	}
 	libusbSetting struct {
-		_                            structs.HostLayout
-		length, kind                 uint8
-		number, alternate, endpoints uint8
-		class, subClass, protocol    uint8
-		name                         uint8
-		endpoint                     uintptr
-		extra                        *byte
-		extraLength                  int32
+		_                         structs.HostLayout
+		length, kind              uint8
+		number, alternate         uint8
+		endpointCount             uint8
+		class, subClass, protocol uint8
+		name                      uint8
+		endpoints                 *libusbEndpoint
+		extra                     *byte
+		extraLength               int32
+	}
+	// libusbEndpoint is whole, because these lie side by side.
+	libusbEndpoint struct {
+		_                          structs.HostLayout
+		length, kind               uint8
+		address, attributes        uint8
+		packetSize                 uint16
+		interval, refresh, partner uint8
+		extra                      *byte
+		extraLength                int32
 	}
 )
 
@@ -81,6 +92,8 @@ type libusbAPI struct {
 	release             func(handle libusbHandle, number int32) int32
 	selectAlternate     func(handle libusbHandle, number, alternate int32) int32
 	reset               func(libusbHandle) int32
+	clearHalt           func(handle libusbHandle, endpoint uint8) int32
+	bulk                func(handle libusbHandle, endpoint uint8, data *byte, length int32, moved *int32, milliseconds uint32) int32
 	control             func(handle libusbHandle, requestType, request uint8, value, index uint16, data *byte, length uint16, milliseconds uint32) int32
 }
 
@@ -121,7 +134,7 @@ func (api *libusbAPI) bind(names []string) error {
 		"get_config_descriptor": &api.configuration, "free_config_descriptor": &api.freeConfiguration,
 		"open": &api.open, "close": &api.close, "set_configuration": &api.configure,
 		"claim_interface": &api.claim, "release_interface": &api.release, "set_interface_alt_setting": &api.selectAlternate,
-		"reset_device": &api.reset, "control_transfer": &api.control,
+		"reset_device": &api.reset, "control_transfer": &api.control, "bulk_transfer": &api.bulk, "clear_halt": &api.clearHalt,
 	} {
 		address, err := findSymbol(library, "libusb_"+name)
 		if err != nil {

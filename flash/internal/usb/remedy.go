@@ -23,7 +23,7 @@ func errDenied(system string, device Info) error {
 		"then plug the device in again (over SSH, also join the group plugdev)", rule)
 }
 
-const closeOthers = "close the program that is using it (another fwpkg, dfu-util, STM32CubeProgrammer, a browser tab or a virtual machine)"
+const closeOthers = "close the program that is using it (another fwpkg, dfu-util, picotool, STM32CubeProgrammer, a browser tab or a virtual machine)"
 
 func errBusy(device Info) error {
 	return problem.Failed("usb-busy", "%v is in use by another program", device).WithHint("%s", closeOthers)

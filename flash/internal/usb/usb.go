@@ -1,5 +1,5 @@
 // Package usb is as much of USB as firmware upgrades need: listing devices by
-// their physical port, and control transfers.
+// their physical port, and control and bulk transfers.
 //
 // On Linux it talks to usbfs, so the binary stays static. On macOS and Windows,
 // and on Linux under the build tag libusb, it loads libusb at run time.
@@ -67,6 +67,11 @@ type Conn interface {
 	// Control sends or fills data, as the direction in setup says, and returns
 	// how many bytes moved.
 	Control(setup Setup, data []byte) (int, error)
+	// Bulk does the same on an endpoint of a claimed interface, whose top bit is In
+	// or not. A short packet ends a transfer from the device.
+	Bulk(endpoint uint8, data []byte) (int, error)
+	// ClearHalt lets an endpoint that has stalled be used again.
+	ClearHalt(endpoint uint8) error
 	// Reset resets the device's port. ErrGone means that it came back changed or not at all.
 	Reset() error
 	Close() error
@@ -80,8 +85,10 @@ type Setup struct {
 
 // Bits of Setup.RequestType.
 const (
-	In               = 0x80
-	ClassToInterface = 0x21
+	In                = 0x80
+	ClassToInterface  = 0x21
+	VendorToInterface = 0x41
+	ToEndpoint        = 0x02
 )
 
 // ID is a vendor and product number.
@@ -114,6 +121,8 @@ type Interface struct {
 	Number, Alternate         uint8
 	Class, SubClass, Protocol uint8
 	NameIndex                 uint8
+	// BulkIn and BulkOut are its first bulk endpoint in each direction, or zero.
+	BulkIn, BulkOut uint8
 	// Extra holds the class's own descriptors that follow this one.
 	Extra []byte
 }

@@ -39,6 +39,15 @@ func TestParseDescriptorsKeepsTheActiveConfiguration(t *testing.T) {
 	}
 }
 
+func TestParseDescriptorsFindsBulkEndpoints(t *testing.T) {
+	got, _ := ParseDescriptors(slices.Concat(twoConfigurations[:27],
+		[]byte{9, 4, 1, 0, 4, 0xFF, 0, 0, 0},
+		[]byte{7, 5, 0x81, 3, 8, 0, 10}, []byte{7, 5, 0x03, 2, 64, 0, 0}, []byte{7, 5, 0x84, 2, 64, 0, 0}, []byte{7, 5, 0x85, 2, 64, 0, 0}), 0)
+	if want := []Interface{{Number: 1, Class: 0xFF, BulkIn: 0x84, BulkOut: 0x03}}; !reflect.DeepEqual(got.Interfaces, want) {
+		t.Errorf("got %#v", got.Interfaces)
+	}
+}
+
 func FuzzParseDescriptors(f *testing.F) {
 	f.Add(twoConfigurations, uint8(2))
 	f.Add(append(twoConfigurations[:27:27], 0, 4, 200, 4), uint8(0))

@@ -21,6 +21,14 @@ type controlTransfer struct {
 	data                 *byte
 }
 
+// bulkTransfer is struct usbdevfs_bulktransfer.
+type bulkTransfer struct {
+	_                   structs.HostLayout
+	endpoint, length    uint32
+	timeoutMilliseconds uint32
+	data                *byte
+}
+
 // The requests of <linux/usbdevice_fs.h>, in the encoding of x86, ARM and RISC-V.
 const (
 	ioctlUSB   = 'U' << 8
@@ -28,9 +36,11 @@ const (
 	ioctlRead  = 2 << 30
 
 	ioctlControl      = ioctlRead | ioctlWrite | unsafe.Sizeof(controlTransfer{})<<16 | ioctlUSB
+	ioctlBulk         = ioctlRead | ioctlWrite | unsafe.Sizeof(bulkTransfer{})<<16 | ioctlUSB | 2
 	ioctlSetInterface = ioctlRead | 8<<16 | ioctlUSB | 4
 	ioctlClaim        = ioctlRead | 4<<16 | ioctlUSB | 15
 	ioctlReset        = ioctlUSB | 20
+	ioctlClearHalt    = ioctlRead | 4<<16 | ioctlUSB | 21
 )
 
 func (b usbfs) Open(device Info) (Conn, error) {
@@ -81,6 +91,19 @@ func (c *usbfsConn) Control(setup Setup, data []byte) (int, error) {
 		length: uint16(len(data)), data: unsafe.SliceData(data),
 		timeoutMilliseconds: uint32(TransferTimeout.Milliseconds()),
 	}))
+}
+
+func (c *usbfsConn) Bulk(endpoint uint8, data []byte) (int, error) {
+	return c.ioctl(ioctlBulk, unsafe.Pointer(&bulkTransfer{
+		endpoint: uint32(endpoint), length: uint32(len(data)), data: unsafe.SliceData(data),
+		timeoutMilliseconds: uint32(TransferTimeout.Milliseconds()),
+	}))
+}
+
+func (c *usbfsConn) ClearHalt(endpoint uint8) error {
+	argument := uint32(endpoint)
+	_, err := c.ioctl(ioctlClearHalt, unsafe.Pointer(&argument))
+	return err
 }
 
 func (c *usbfsConn) Reset() error {

@@ -211,7 +211,7 @@ func (d *dfuSe) write(r region.Range, data []byte) (dfuspec.Status, time.Duratio
 	case memory == d.bus.OptionBytes:
 		d.followLevel(data)
 		memory.Set(r.Start, data)
-		d.bus.leave(0, true) // the chip resets to load its new options
+		d.bus.Leave(0, true) // the chip resets to load its new options
 		return dfuspec.OK, 0
 	}
 	if word := max(uint64(memory.Geometry.WriteSize), 1); r.Align(word) != r {
@@ -236,7 +236,7 @@ func (d *dfuSe) unprotect() (dfuspec.Status, time.Duration) {
 	}
 	d.bus.SetProtected(false)
 	d.openOptions(true)
-	d.bus.leave(took, true)
+	d.bus.Leave(took, true)
 	return dfuspec.OK, took
 }
 
@@ -259,7 +259,7 @@ func (d *dfuSe) conclude() dfuJob {
 		if !d.bus.Flash.Contains(d.pointer) {
 			d.bus.Violation("jumped to 0x%08X, outside the flash", d.pointer)
 		}
-		d.bus.leave(0, false)
+		d.bus.Leave(0, false)
 		return dfuspec.OK, 0
 	}
 }

@@ -36,7 +36,7 @@ var unoR4 = boards.USBID{Vendor: 0x2341, Product: 0x0369}
 // dfuMachine is the state machine of DFU 1.1. It stalls whatever the
 // specification forbids, and counts that as a Violation.
 type dfuMachine struct {
-	bus        *usbBus
+	bus        *simchip.USBBus
 	bootloader dfuBootloader
 
 	id         boards.USBID
@@ -58,7 +58,7 @@ type dfuMachine struct {
 	stuck bool
 }
 
-func newDFUMachine(bus *usbBus, runTime bool) *dfuMachine {
+func newDFUMachine(bus *simchip.USBBus, runTime bool) *dfuMachine {
 	m := &dfuMachine{bus: bus, state: dfuspec.Idle, id: boards.USBID{Vendor: 0x1209, Product: 0x0001}}
 	m.functional.Attributes, m.functional.DetachTimeout = dfuspec.CanDownload|dfuspec.CanUpload, 255*time.Millisecond
 	if board := bus.Board; (board.Speaks(boards.STM32USART) || board.STM32.OptionBytes.Size != 0) && !bus.HasFault(faultSTM32duino) {
@@ -88,7 +88,7 @@ func utf16Bytes(text string) []byte {
 	return raw
 }
 
-func (m *dfuMachine) describe() usb.Info {
+func (m *dfuMachine) Describe() usb.Info {
 	info := usb.Info{ID: usb.ID(m.id), Release: 0x2200, Name: m.name, NameIndex: nameIndex, SerialIndex: serialIndex}
 	protocol := uint8(dfuspec.ProtocolDFUMode)
 	if m.state < dfuspec.Idle {
@@ -116,7 +116,7 @@ func (m *dfuMachine) descriptor(kind, index uint8) ([]byte, error) {
 	return append([]byte{byte(2 + len(texts[index])), kind}, texts[index]...), nil
 }
 
-func (m *dfuMachine) selectAlternate(alternate uint8) error {
+func (m *dfuMachine) SelectAlternate(alternate uint8) error {
 	if int(alternate) >= len(m.settings) || m.state != dfuspec.Idle {
 		return m.forbid("selected alternate setting %d in %v", alternate, m.state)
 	}
@@ -159,7 +159,7 @@ func (m *dfuMachine) allows(request uint8) bool {
 	return request == dfuspec.GetStatus || slices.Contains(legal, request)
 }
 
-func (m *dfuMachine) control(setup usb.Setup, data []byte) ([]byte, error) {
+func (m *dfuMachine) Control(setup usb.Setup, data []byte) ([]byte, error) {
 	if setup.RequestType == usb.In && setup.Request == usb.GetDescriptor {
 		return m.descriptor(uint8(setup.Value>>8), uint8(setup.Value))
 	}
@@ -173,7 +173,7 @@ func (m *dfuMachine) control(setup usb.Setup, data []byte) ([]byte, error) {
 		if !m.startsOnDetach() {
 			return nil, m.refuse(dfuspec.Stalled)
 		}
-		m.bus.leave(detachDelay, false)
+		m.bus.Leave(detachDelay, false)
 		return nil, nil
 	}
 	direction := uint8(0)
@@ -192,7 +192,7 @@ func (m *dfuMachine) control(setup usb.Setup, data []byte) ([]byte, error) {
 		return nil, m.download(setup.Value, slices.Clone(data))
 	case dfuspec.Detach:
 		if m.state = dfuspec.AppDetach; m.functional.Has(dfuspec.WillDetach) {
-			m.bus.leave(0, true)
+			m.bus.Leave(0, true)
 		}
 	default:
 		m.state, m.status = dfuspec.Idle, dfuspec.OK
@@ -247,7 +247,7 @@ func (m *dfuMachine) download(block uint16, data []byte) (err error) {
 	case m.state == dfuspec.Idle:
 		return m.forbid("sent an empty download in %v", m.state)
 	case m.bus.FaultAt(faultHastyLeave, 1):
-		m.bus.leave(0, false)
+		m.bus.Leave(0, false)
 		return usb.ErrGone
 	default:
 		m.job, next = m.bootloader.conclude(), dfuspec.ManifestSync
@@ -262,7 +262,7 @@ func (m *dfuMachine) download(block uint16, data []byte) (err error) {
 func (m *dfuMachine) report() ([]byte, error) {
 	switch {
 	case m.job != nil && m.state == dfuspec.ManifestSync && m.bus.FaultAt(faultHastyLeave, 2):
-		m.bus.leave(0, false)
+		m.bus.Leave(0, false)
 		return nil, usb.ErrGone
 	case m.job != nil:
 		job, took := m.job, time.Duration(0)

@@ -120,7 +120,7 @@ func (p *plainDFU) upload(block uint16, length int) ([]byte, error) {
 func (p *plainDFU) conclude() dfuJob {
 	return func() (dfuspec.Status, time.Duration) {
 		if p.functional.Has(dfuspec.WillDetach) {
-			p.bus.leave(plainManifestTime, false)
+			p.bus.Leave(plainManifestTime, false)
 		}
 		return dfuspec.OK, plainManifestTime
 	}

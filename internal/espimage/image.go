@@ -57,6 +57,8 @@ type Image struct {
 	Segments                 []Segment
 	// ChecksumAt is the place of the byte that is 0xEF XOR all the segments' data.
 	ChecksumAt int
+	// IsApplication says that the first segment begins with ESP-IDF's application descriptor.
+	IsApplication bool
 	// HasDigest says that the SHA-256 of everything before it follows the checksum.
 	HasDigest bool
 	// Size takes in the checksum and the digest, but no signature.
@@ -72,6 +74,10 @@ type Segment struct {
 const (
 	// Magic is the first byte of an image.
 	Magic = 0xE9
+	// DescriptorMagic begins an application descriptor.
+	DescriptorMagic = 0xABCD5432
+	// ApplicationOffset is the usual place of the first application.
+	ApplicationOffset = 0x10000
 
 	headerSize        = 24
 	segmentHeaderSize = 8
@@ -107,6 +113,8 @@ func Parse(data []byte) (image Image, isImage bool) {
 	if image.Size > len(data) {
 		return Image{}, false
 	}
+	first := image.Segments[0]
+	image.IsApplication = first.Size >= 4 && binary.LittleEndian.Uint32(data[first.Offset:]) == DescriptorMagic
 	return image, true
 }
 

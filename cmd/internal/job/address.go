@@ -8,6 +8,7 @@ import (
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/hex"
+	"github.com/fwpkg/fwpkg/internal/espimage"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -20,10 +21,14 @@ func (p part) evidentAddress(chip flash.Chip, board *boards.Board) (uint64, erro
 	main := chip.Memories[0]
 	start := programStart(main)
 	program, isCortexM := readCortexM(p.Image)
+	_, isESP := espimage.Parse(p.Image.Read(p.Image.Bounds(), hex.Erased))
 	var doubt string
 	switch streamed := main.Erase == flash.EraseAllByWrite; {
 	case streamed && (!isCortexM || start == 0): // a stream from 0 has no known place in the chip
 		return start, nil
+	case isESP:
+		return 0, p.noAddress("it is an ESP32's image").
+			WithHint("add its offset in the flash, which for an application is usually %s@0x%X", p.Owner, espimage.ApplicationOffset)
 	case !isCortexM:
 		doubt = "it does not start with a Cortex-M vector table"
 	case !program.fitsAt(start):
@@ -33,15 +38,19 @@ func (p part) evidentAddress(chip flash.Chip, board *boards.Board) (uint64, erro
 	default:
 		doubt = fmt.Sprintf("its reset vector, 0x%08X, would also fit a place behind a bootloader", program.reset())
 	}
-	code, example := "no-address", fmt.Sprintf("0x%08X", start)
+	example := fmt.Sprintf("0x%08X", start)
 	if isCortexM && !region.Span(start, smallestBootloader).Contains(program.reset()) {
 		example = "ADDRESS" // the start may be just the wrong place
 	}
+	return 0, p.noAddress(doubt).WithHint("flash the build's .elf or .hex, or add the address from the linker script, as in %s@%s", p.Owner, example)
+}
+
+func (p part) noAddress(doubt string) *problem.Error {
+	code := "no-address"
 	if p.file.Format == hex.Binary {
 		code = "unknown-format" // as in every other command
 	}
-	return 0, problem.BadInput(code, "%s does not say where its data goes, and %s", p.Owner, doubt).
-		WithHint("flash the build's .elf or .hex, or add the address from the linker script, as in %s@%s", p.Owner, example)
+	return problem.BadInput(code, "%s does not say where its data goes, and %s", p.Owner, doubt)
 }
 
 // programStart is the first address after a bootloader at the start of a memory.

@@ -98,10 +98,15 @@ func (d *device) closePort() error {
 	return d.port.Close()
 }
 
+// partingTime keeps Ctrl-C prompt while the ROM is busy erasing.
+const partingTime = 500 * time.Millisecond
+
 // Close leaves the ROM at the rate where the next run looks for it, in case the lines reset nothing.
 func (d *device) Close() error {
 	if d.active {
-		_ = d.slowDown(context.Background()) // at worst the chip needs a reset by hand
+		ctx, cancel := context.WithTimeout(context.Background(), partingTime)
+		defer cancel()
+		_ = d.slowDown(ctx) // at worst the chip needs a reset by hand
 	}
 	return d.closePort()
 }

@@ -84,6 +84,9 @@ func (d *device) noLoader(cause error) error {
 	case isDownload:
 		return problem.Failed("no-answer", "the chip is in its ROM loader, and does not hear fwpkg").
 			WithHint("check the wire from the adapter's TX to the chip's RX")
+	case line == "" && d.hasFallenBack:
+		return problem.Failed("no-answer", "the line does not work at %d baud, and the ROM loader was lost in trying", d.board.Baud).
+			WithHint("%s with --baud %d", byHand, d.fastBaud)
 	case line != "":
 		return problem.Failed("wrong-boot-mode", "the chip did not enter its ROM loader: its log says %s", line).
 			WithHint("the automatic reset does not work on this board, so %s", byHand)

@@ -159,6 +159,7 @@ func TestRefusalsComeBeforeAnyErase(t *testing.T) {
 		return esprig.Image(chip, from, to, make([]byte, 64))
 	}
 	c3, s3 := program(espimage.ESP32C3, 3, 199), program(espimage.ESP32S3, 0, 99)
+	application := esprig.Image(espimage.ESP32C3, 0, 199, []byte{0x32, 0x54, 0xCD, 0xAB})
 	esp8266 := append([]byte{0xE9, 1, 2, 0x40, 0x80, 0xF4, 0x10, 0x40, 0x00, 0xF0, 0x10, 0x40}, make([]byte, 64)...)
 	merged := func(app []byte) []byte {
 		return imageOf(map[uint64][]byte{0: c3, 0x8000: esprig.Table(esprig.UsualPartitions()...), appAt: app}).Read(region.Span(0, appAt+uint64(len(app))), 0xFF)
@@ -183,6 +184,8 @@ func TestRefusalsComeBeforeAnyErase(t *testing.T) {
 		"an ESP8266":                         {"esp32", "", parts{0: esp8266}, "wrong-chip"},
 		"a merged image":                     {"esp32c3", "", parts{0: merged(c3)}, ""},
 		"another chip's in a data partition": {"esp32c3", "", parts{0x8000: radio, appAt: s3}, ""},
+		"an application as the bootloader":   {"esp32c3", "", parts{0: application}, "wrong-address"},
+		"an application in its place":        {"esp32c3", "", parts{appAt: application}, ""},
 		"a later revision":                   {"esp32c3", "", parts{appAt: program(espimage.ESP32C3, 4, 199)}, "wrong-revision"},
 		"an earlier revision":                {"esp32", "", parts{appAt: program(espimage.ESP32, 0, 299)}, "wrong-revision"},
 		"its own revision":                   {"esp32", "", parts{appAt: program(espimage.ESP32, 300, 300)}, ""},

@@ -145,7 +145,7 @@ func (d *device) readKind(ctx context.Context) (chip, error) {
 	}
 	if !isKnown {
 		return chip{}, problem.Refused("unknown-chip", "the chip is an %s, which fwpkg cannot flash", description).
-			WithHint("'fwpkg boards esp' lists those that it can; use esptool for this one")
+			WithHint("'fwpkg boards' lists those that it can; use esptool for this one")
 	}
 	return c, nil
 }

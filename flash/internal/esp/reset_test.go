@@ -12,6 +12,8 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/internal/simchip"
+	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/region"
 )
 
 // lineLog writes down each state of the lines, and how long it lasts.
@@ -131,6 +133,35 @@ func TestRateThatThePortLacksIsNotAskedFor(t *testing.T) {
 	if o := f.flash(conformance.Image(appAt, []byte{1})); !o.Verified || !strings.Contains(fmt.Sprint(o.remarks), "not work at 921600 baud, so it runs at 230400") {
 		t.Errorf("got %q, %v", o.remarks, o.err)
 	}
+}
+
+func TestROMThatIsLostAtTheFastRateGetsAdvice(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "esp32c3", "no-modem-lines", "max-baud")
+	if o := f.flash(conformance.Image(appAt, []byte{1})); o.code() != "no-answer" || !strings.HasSuffix(problem.From(o.err).Hint(), "again with --baud 230400") {
+		t.Errorf("got %v", o.err)
+	}
+	f.expect(nil)
+}
+
+func TestClosingDoesNotWaitForAChipThatStandsStill(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "esp32c3", "pause")
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	f.onWrite(func(frame []byte) []byte {
+		if isBlock(frame) {
+			time.AfterFunc(time.Millisecond, cancel)
+		}
+		return frame
+	})
+	device := f.connect()
+	_, err := device.Identify(ctx)
+	check(t, err)
+	if err := device.Write(ctx, region.Flash, appAt, conformance.Noise(1, 4*kib), func(int) {}); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+	check(t, device.Close())
 }
 
 // swapping is a fixture in which a second board is put once the first has fallen silent.

@@ -35,6 +35,9 @@ func (c chip) screen(image *hex.Image, erased region.Set) (warnings []string, er
 		case !c.secureDownload && (c.revision < program.MinRevision || c.revision > program.MaxRevision):
 			problems = append(problems, problem.Refused("wrong-revision", "the image at 0x%X needs the chip revision %s, and this %s is %s", address, program.Revisions(), c.Chip, c.revision).
 				WithHint("nothing was erased; set the chip revision in menuconfig, and build again"))
+		case address <= espspec.SectorSize && program.IsApplication:
+			problems = append(problems, problem.Refused("wrong-address", "the image at 0x%X is an application, and would overwrite the bootloader", address).
+				WithHint("nothing was erased; give it the offset of its partition, which is usually 0x%X", espimage.ApplicationOffset))
 		case address <= espspec.SectorSize && address != boot:
 			warnings = append(warnings, fmt.Sprintf("there is an image at 0x%X, but the %s boots from 0x%X", address, c.Chip, boot))
 		}

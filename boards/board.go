@@ -35,8 +35,8 @@ type Board struct {
 	// usual serial adapter appears.
 	USB []USBID `json:"usb,omitempty"`
 
-	// ChipID is an STM32's product ID, an AVR's signature or the magic number in
-	// an ESP32's ROM. Zero accepts any chip.
+	// ChipID is an STM32's product ID, an AVR's signature, an nRF52's part number
+	// or the magic number in an ESP32's ROM. Zero accepts any chip.
 	ChipID Number `json:"chip_id,omitempty"`
 	// Flash has no size if the device is asked for its layout.
 	Flash  Memory `json:"flash,omitzero"`
@@ -52,6 +52,7 @@ type Board struct {
 	STM32 STM32 `json:"stm32,omitzero"`
 	AVR   AVR   `json:"avr,omitzero"`
 	DFU   DFU   `json:"dfu,omitzero"`
+	Probe Probe `json:"probe,omitzero"`
 }
 
 // Speaks reports whether the board's bootloader has the protocol.

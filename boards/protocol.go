@@ -16,6 +16,7 @@ const (
 	STK500v2   Protocol = "stk500v2"
 	AVR109     Protocol = "avr109"
 	ESPROM     Protocol = "esp"
+	GDB        Protocol = "gdb"
 )
 
 // protocolNeeds is what a protocol asks of a board's file.
@@ -36,6 +37,7 @@ var protocols = []protocolNeeds{
 	{name: STK500v2, baud: true, layout: true},
 	{name: AVR109, baud: true, layout: true},
 	{name: ESPROM, baud: true, check: (*inspection).esp},
+	{name: GDB, check: (*inspection).probe},
 }
 
 func (p Protocol) needs() (needs protocolNeeds, known bool) {

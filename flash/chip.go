@@ -84,6 +84,9 @@ type Capabilities struct {
 	WritesFromStart bool
 	// WritesAscend says that no sector may be held back, not even the vector table's.
 	WritesAscend bool
+	// VoidsVectors says that a memory with EraseByWrite can be erased too. If its
+	// vector table is to be rewritten, it is then blank while the rest changes.
+	VoidsVectors bool
 	// Unerasable is a part that the bootloader writes without ever erasing it.
 	Unerasable region.Range
 	// Unreadable memories are written, but verified only by a Hash.

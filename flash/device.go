@@ -25,7 +25,7 @@ type Device interface {
 	// only where a memory of unknown size ends.
 	Read(ctx context.Context, space region.Memory, r region.Range, progress func(bytes int)) ([]byte, error)
 	// Erase is called for a memory with EraseBySector, and for the first sector
-	// of one with EmptyCheck. The sectors ascend.
+	// of one with EmptyCheck or VoidsVectors. The sectors ascend.
 	Erase(ctx context.Context, space region.Memory, sectors []Sector, progress func(bytes int)) error
 	// Write stores whole, aligned words of the memory's WriteSize. A memory with
 	// WritesFromStart gets its entire content in one call, which the driver also

@@ -161,13 +161,15 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 		return w.putBack(ctx)
 	}
 	w.beginChange()
-	runs, erased := dirty, dirty
+	runs, erased, vectors := dirty, dirty, w.vectorTable()
 	switch first := w.firstSector(); {
 	case w.memory.Erase == EraseBySector && !w.memory.WritesFromStart:
 		runs = w.memory.worthWriting(w.step.content, dirty, w.step.Keep)
 	case w.memory.Erase == EraseBySector:
 	case w.memory.EmptyCheck && dirty.Len() > first.Len():
 		erased = first // it would otherwise stay valid until it is written, last
+	case w.memory.VoidsVectors && len(dirty.Subtract(vectors)) > 0:
+		erased = dirty.Intersect(vectors)
 	default:
 		erased = nil
 	}
@@ -188,7 +190,6 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 		w.result.Written += uint64(bytes)
 		w.meter.advance(bytes)
 	}
-	vectors := w.vectorTable()
 	for _, r := range slices.Concat(runs.Subtract(vectors), runs.Intersect(vectors)) {
 		if err := w.device.Write(ctx, w.memory.Space, r.Start, w.expected(r), progress); err != nil {
 			return deviceError(err)

@@ -8,6 +8,9 @@
 //	usb:1-2.3               the DFU device on a physical USB port
 //	usb:0483:df11           the only DFU device with that vendor and product
 //	usb…,alt=1              any of those, with an alternate setting by number or name
+//	gdb:localhost:3333      a debug probe's GDB server
+//	gdb:/dev/ttyACM0        a Black Magic Probe
+//	openocd:CFG[,CFG…]      a probe that OpenOCD is started for; ,serial=NUMBER may follow
 //	sim[:STATEFILE][,…]     a simulated chip; after commas: paced, chip=BOARD,
 //	                        protocol=NAME, and any fault of sim.Faults
 package connect

@@ -9,9 +9,9 @@ import (
 	"github.com/fwpkg/fwpkg/flash/sim"
 )
 
-// GuessBoard tells a board from its port alone: by the USB identity, or by a
-// simulator's state file. An empty port means whatever is plugged in. It returns
-// nil whenever there is any doubt.
+// GuessBoard tells a board from its port alone: by the USB identity, by a
+// simulator's state file, or by its being a debug probe. An empty port means
+// whatever is plugged in. It returns nil whenever there is any doubt.
 func GuessBoard(ctx context.Context, port string) *boards.Board {
 	parsed, err := parseAddress(port)
 	if err != nil {
@@ -20,6 +20,8 @@ func GuessBoard(ctx context.Context, port string) *boards.Board {
 	var name string
 	if parsed.simulation != nil {
 		name = cmp.Or(sim.BoardIn(parsed.simulation.StateFile), parsed.simulation.board)
+	} else if parsed.scheme != nil && parsed.scheme.AnyBoard != "" {
+		name = parsed.scheme.AnyBoard
 	} else {
 		ports, _ := List(ctx) // what cannot be listed gives no guess
 		name = parsed.likelyBoard(ports)

@@ -46,7 +46,7 @@ func CheckLock(port string, board *boards.Board, options Options) error {
 // program is running, without help from that program or from a person.
 func CanReenter(port string, board *boards.Board, options Options) bool {
 	e, err := newEndpoint(port, board, options)
-	if err != nil || !e.row.Arrival.HidesWhenStarted {
+	if err != nil || !e.row.Arrival.HidesWhenStarted || e.row.Arrival.Reenters {
 		return err == nil
 	}
 	wiring, _ := serial.ParseWiring(e.board.Reset) // the endpoint has checked it

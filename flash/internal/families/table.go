@@ -11,6 +11,8 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/esp"
 	"github.com/fwpkg/fwpkg/flash/internal/esp/espsim"
 	"github.com/fwpkg/fwpkg/flash/internal/family"
+	"github.com/fwpkg/fwpkg/flash/internal/probe"
+	"github.com/fwpkg/fwpkg/flash/internal/probe/probesim"
 	"github.com/fwpkg/fwpkg/flash/internal/simchip"
 	"github.com/fwpkg/fwpkg/flash/internal/stm32"
 	"github.com/fwpkg/fwpkg/flash/internal/stm32/stm32sim"
@@ -50,5 +52,12 @@ var table = []family.Row{
 		AsksChip:  true,
 		// The port may be the fixture's, the board's or the chip's own. Asking the ROM suits them all.
 		Arrival: family.Arrival{HidesWhenStarted: true},
+	},
+	{
+		Protocols: simulators{boards.GDB: probesim.Model()},
+		Ports:     []*family.PortKind{probe.Servers, probe.OpenOCD},
+		Open:      probe.Connect,
+		// The probe is the fixture's. A program may take the debug pins, and each look would reset it.
+		Arrival: family.Arrival{HidesWhenStarted: true, Reenters: true},
 	},
 }

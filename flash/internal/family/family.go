@@ -41,6 +41,8 @@ type Arrival struct {
 	ComesWithUnit bool
 	// HidesWhenStarted says that a unit which runs its program looks as if it had left.
 	HidesWhenStarted bool
+	// Reenters says that the driver can take such a unit back by itself, on any port.
+	Reenters bool
 }
 
 // Endpoint is all that a family needs to make its Device.

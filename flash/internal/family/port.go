@@ -16,6 +16,8 @@ type Scheme struct {
 	Name string
 	// Parse takes the whole text apart, without looking for the port.
 	Parse func(text string) (Address, error)
+	// AnyBoard names the board, if there is one, that suits every such address, listed or not.
+	AnyBoard string
 }
 
 // Address is the text of a port, taken apart.

@@ -144,6 +144,7 @@ func (r *reader) manifest() *Manifest {
 			continue
 		}
 		artifact := r.storedArtifact(v, m.Board)
+		artifact.boot = r.bootWrap(v, m.Version)
 		listed(v.Get("file"))
 		if used[artifact.File] {
 			r.Report(v, problem.BadInput("duplicate-file", "two artifacts are in %q", artifact.File))
@@ -171,15 +172,19 @@ func (r *reader) storedArtifact(v *jsondoc.Value, defaultBoard string) storedArt
 	artifact.Layout = r.layout(v, r.storedPlace)
 	r.reportEntries(v, artifact.Layout.Check())
 	if list := v.Get("segments"); list != nil {
-		var ranges []region.Range
-		for _, segment := range r.children(list, jsondoc.Array) {
-			if r.HasOnly(segment, "start", "end") {
-				ranges = append(ranges, r.statedRange(segment))
-			}
-		}
-		artifact.segments = new(region.NewSet(ranges...))
+		artifact.segments = new(r.segments(list))
 	}
 	return artifact
+}
+
+func (r *reader) segments(list *jsondoc.Value) region.Set {
+	var ranges []region.Range
+	for _, segment := range r.children(list, jsondoc.Array) {
+		if r.HasOnly(segment, "start", "end") {
+			ranges = append(ranges, r.statedRange(segment))
+		}
+	}
+	return region.NewSet(ranges...)
 }
 
 // localFiles lists the values that name a file to be carried as it is.

@@ -100,4 +100,7 @@ type Artifact struct {
 	Board string
 	// BoardFile is the content of a board file that travels in the package.
 	BoardFile []byte
+
+	// boot is set if Image was made a boot image after Layout was stamped.
+	boot *bootWrap
 }

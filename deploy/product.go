@@ -160,14 +160,14 @@ func (p *Product) Parts() (parts []Part) {
 	return parts
 }
 
-// Verify checks every field and every validation of the images, and that they
+// Verify checks every field, validation and boot image, and that the images
 // compose. The hashes were checked when the packages were opened.
 func (p *Product) Verify() (warnings []string, err error) {
 	var problems []error
 	for _, pkg := range p.Packages() {
 		for _, artifact := range pkg.artifacts {
 			name := fmt.Sprintf("%s: %s", pkg.Ref(), artifact.File)
-			found, err := artifact.Layout.Verify(artifact.Image)
+			found, err := artifact.verify()
 			for _, warning := range found {
 				warnings = append(warnings, name+": "+warning)
 			}

@@ -21,7 +21,7 @@ var (
 		stored: []string{versionKey, "lock", "files", sealKey},
 	}
 	artifactKeys = objectKeys{
-		both:   []string{"file", "format", "address", "usb", "memory", "target", "board", "regions", "traceability", "validation"},
+		both:   []string{"file", "format", "address", "usb", "memory", "target", "board", "regions", "traceability", "validation", bootKey},
 		source: []string{"source", "empty", "select", "family", "verification"},
 		stored: []string{"entry", "segments"},
 	}

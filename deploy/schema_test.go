@@ -44,6 +44,7 @@ func TestSchemaHasTheReadersKeysAndFormats(t *testing.T) {
 	for object, keys := range map[*jsondoc.Value]objectKeys{
 		root: rootKeys, definitions.Get("artifact"): artifactKeys, definitions.Get("region"): regionKeys,
 		definitions.Get("field"): fieldKeys, definitions.Get("validation"): validationKeys, root.Get("properties").Get("scm"): scmKeys,
+		definitions.Get("boot_image"):                                  bootKeys,
 		definitions.Get("dependency").Get("anyOf").Children[1]:         dependencyKeys,
 		root.Get("properties").Get("license").Get("anyOf").Children[1]: licenseKeys,
 	} {

@@ -3,6 +3,7 @@ package deploy
 import (
 	"cmp"
 	"context"
+	"crypto"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +14,7 @@ import (
 	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/deploy/internal/variables"
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
+	"github.com/fwpkg/fwpkg/internal/mcuboot"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -31,6 +33,13 @@ type StampOptions struct {
 	Overwrite bool
 	// Catalog is where dependencies are resolved.
 	Catalog Catalog
+	// BootSigner gives what signs an artifact with "boot_image", and is called only
+	// for one. It, or its result, may be nil. A private key of the standard library
+	// gives the same signature every time; any signer's answer is verified.
+	BootSigner func() (crypto.Signer, error)
+	// Earlier, if set, gives the package that has been stamped under a name, or nil.
+	// An unchanged boot image keeps its signature from there, and so needs no key.
+	Earlier func(Ref) *Package
 }
 
 // stamping is one run of Stamp. It turns its copy of the source's tree into the stored form.
@@ -41,6 +50,7 @@ type stamping struct {
 	variables *variables.Expander
 	pkg       *Package
 	names     nameSet
+	signed    map[signatureRequest][]mcuboot.Record
 
 	warnings, notes []string
 }
@@ -51,7 +61,7 @@ func (s *Source) Stamp(ctx context.Context, options StampOptions) (*Product, err
 	doc := s.doc.Clone()
 	run := &stamping{
 		reader:       reader{Document: doc},
-		StampOptions: options, source: s, names: newNameSet(),
+		StampOptions: options, source: s, names: newNameSet(), signed: map[signatureRequest][]mcuboot.Record{},
 		variables: variables.New(doc, git.At(ctx, s.folder()), options.Set),
 		pkg:       &Package{stamped: doc.Root, boardFiles: map[string][]byte{}, contents: map[string]func(io.Writer) error{}},
 	}

@@ -33,6 +33,7 @@ func (s *stamping) stampArtifacts(drafts []*draft) {
 		}
 		s.stampImage(d)
 	}
+	s.wrapForBoot(drafts)
 	if s.checkTotalSize(drafts); s.faults() > 0 {
 		return
 	}
@@ -45,6 +46,7 @@ func (s *stamping) stampImage(d *draft) {
 	if d.path != "" && d.Image.Size() == 0 {
 		s.warnf("%s has no data for %s", d.path, d.Memory)
 	}
+	d.unstamped = d.Image.Ranges()
 	outcome, err := d.Layout.Stamp(d.Image, trace.StampOptions{Overwrite: s.Overwrite})
 	s.reportEntries(d.node, err)
 	for _, warning := range outcome.Warnings {

@@ -51,7 +51,7 @@ func (s *stamping) takeMemory(d *draft, all []*draft) (added *draft) {
 
 func (s *stamping) addEEPROM(beside *draft, name string, data *hex.Image) *draft {
 	added := &draft{Artifact: beside.Artifact, node: &jsondoc.Value{Kind: jsondoc.Object}, named: beside.named, input: &hex.File{}}
-	added.File = name
+	added.File, added.boot = name, nil
 	added.Format, added.Memory, added.Image, added.Layout = hex.IntelHex, region.EEPROM, data, trace.Layout{}
 	s.Report(beside.node, s.names.claim(added.File))
 	for _, key := range []string{"target", "board"} {

@@ -40,6 +40,9 @@ func (s *stamping) carryLocalFiles() {
 				err = tooLarge(path)
 			}
 			if err == nil {
+				err = s.checkCarried(path)
+			}
+			if err == nil {
 				carried[path], err = s.carry(path, v.Key == "board" && isBoardFile(path))
 			}
 			if err != nil {

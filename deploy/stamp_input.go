@@ -13,6 +13,7 @@ import (
 	"github.com/fwpkg/fwpkg/internal/jsondoc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
+	"github.com/fwpkg/fwpkg/region"
 )
 
 // draft is an artifact on its way from the source into the package.
@@ -24,6 +25,8 @@ type draft struct {
 	named *jsondoc.Value
 	// input is nil if it could not be read.
 	input *hex.File
+	// unstamped is where the artifact had data before any field was written.
+	unstamped region.Set
 }
 
 // draftArtifacts reads the artifacts and their inputs, and gives their files a name.
@@ -39,6 +42,7 @@ func (s *stamping) draftArtifacts() ([]*draft, error) {
 			continue
 		}
 		d := &draft{Artifact: s.artifact(v, ""), node: v, path: given[i], named: v}
+		d.boot = s.bootWrap(v, s.pkg.info.Version)
 		s.readInput(d)
 		s.requireELFInput(d)
 		if d.File != "" {

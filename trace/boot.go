@@ -3,6 +3,7 @@ package trace
 import (
 	"bytes"
 	"cmp"
+	"crypto"
 	"errors"
 	"fmt"
 	"slices"
@@ -20,6 +21,8 @@ type BootImage struct {
 	Format BootFormat
 	// At is every byte that the bootloader's check depends on, with the hash and any signature.
 	At region.Range
+	// Trailer is the rest of a padded slot, where the bootloader keeps its state. It may be empty.
+	Trailer region.Range
 	// Facts are what it says of itself, in the order to show them.
 	Facts []BootFact
 	// Signed says that it has a signature, not that the signature is right.
@@ -35,6 +38,8 @@ type BootImage struct {
 	// it is nil, and advice says how else to get a field into it.
 	reseal func(*hex.Image) error
 	advice string
+	// signedBy is nil for a format whose signatures fwpkg cannot check.
+	signedBy func(crypto.PublicKey) error
 }
 
 // BootFact is one thing that a boot image says of itself. Its name is lower case with underscores.
@@ -49,6 +54,22 @@ func (b BootImage) Check() error {
 	}
 	return problem.Refused("boot-image-damaged", "%v would not boot: %w", b, b.Damage).
 		WithHint("it was changed or cut after it was made; build it again")
+}
+
+// CheckSignature is Check, and also refuses an image that the key has not signed.
+func (b BootImage) CheckSignature(key crypto.PublicKey) error {
+	if err := b.Check(); err != nil {
+		return err
+	}
+	err := errors.New("fwpkg cannot check its signature")
+	if b.signedBy != nil {
+		err = b.signedBy(key)
+	}
+	if err != nil {
+		return problem.Refused("boot-image-untrusted", "%v fails the key's check: %w", b, err).
+			WithHint("check that this is the key that the bootloader was built with, and that the image was signed with it")
+	}
+	return nil
 }
 
 // bootFinders has one function for each format.

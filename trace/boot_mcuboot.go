@@ -2,9 +2,12 @@ package trace
 
 import (
 	"bytes"
+	"crypto"
 	"errors"
+	"fmt"
 	"io"
 	"iter"
+	"slices"
 
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/mcuboot"
@@ -29,21 +32,50 @@ func findMCUboot(image *hex.Image) (found []BootImage) {
 		if errors.Is(err, mcuboot.ErrNoImage) || err != nil && start != data[0].Start {
 			continue
 		}
-		boot := BootImage{
-			Format: MCUboot, title: "MCUboot", At: region.Span(start, uint64(parsed.Size)), Signed: parsed.Signed(), Damage: err,
-			advice: `stamp the unsigned program instead, and have "boot_image" on the artifact sign it afterwards`,
-		}
-		if err == nil {
-			boot.Damage = parsed.CheckHash()
-		}
-		if errors.Is(boot.Damage, mcuboot.ErrEncrypted) {
-			boot.Damage, boot.Unchecked = nil, boot.Damage.Error()
-		}
-		if found = append(found, boot); len(found) == mostBootImages {
+		if found = append(found, describeMCUboot(image, start, parsed, err)); len(found) == mostBootImages {
 			break
 		}
 	}
 	return found
+}
+
+func describeMCUboot(image *hex.Image, start uint64, parsed mcuboot.Image, malformed error) BootImage {
+	boot := BootImage{
+		Format: MCUboot, title: "MCUboot", At: region.Span(start, uint64(parsed.Size)), Signed: len(parsed.Signatures()) > 0, Damage: malformed,
+		advice: `stamp the unsigned program instead, and have "boot_image" on the artifact sign it afterwards`,
+		signedBy: func(public crypto.PublicKey) error {
+			key, err := mcuboot.NewKey(public)
+			if err != nil {
+				return err
+			}
+			return parsed.CheckSignature(key)
+		},
+	}
+	parsed.Describe(func(name, value string) { boot.Facts = append(boot.Facts, BootFact{name, value}) })
+	if malformed != nil {
+		return boot
+	}
+	if boot.Damage = parsed.Check(); errors.Is(boot.Damage, mcuboot.ErrEncrypted) {
+		boot.Damage, boot.Unchecked = nil, boot.Damage.Error()
+	}
+	next := firstProgrammed(image, boot.At.End)
+	if size, confirmed := mcuboot.ReadTrailer(image.Read(region.Span(next, mcuboot.LongestTrailer), hex.Erased)); size > 0 {
+		boot.Trailer = region.Range{Start: boot.At.End, End: next + size}
+		state := map[bool]string{true: "confirmed", false: "not confirmed"}[confirmed]
+		boot.Facts = append(boot.Facts, BootFact{"slot_size", fmt.Sprint(boot.Trailer.End - start)}, BootFact{"trailer", state})
+	}
+	return boot
+}
+
+// firstProgrammed skips gaps, and bytes that are erased on one chip or another.
+func firstProgrammed(image *hex.Image, from uint64) uint64 {
+	end := image.Bounds().End
+	for chunk := range image.Chunks(region.Range{Start: from, End: end}) {
+		if i := slices.IndexFunc(chunk.Data, func(b byte) bool { return b != 0 && b != hex.Erased }); i >= 0 {
+			return chunk.Address + uint64(i)
+		}
+	}
+	return end
 }
 
 // occurrences yields the addresses at which an image holds some bytes, in order.

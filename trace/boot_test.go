@@ -2,9 +2,12 @@ package trace_test
 
 import (
 	"crypto/sha256"
+	"errors"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
@@ -75,4 +78,31 @@ func TestADamagedBootImageIsToldOfAndFailsVerify(t *testing.T) {
 			t.Errorf("verifying gave %v", err)
 		}
 	}
+}
+
+func FuzzBootImages(f *testing.F) {
+	f.Add(hashedProgram(), uint64(0x1000), uint8(3))
+	f.Add("code"+hashedProgram()+"\xFF\x01\xFF\xFF\xFF\xFF\xFF\xFF\xFF\x77\xC2\x95\xF3\x60\xD2\xEF\x7F\x35\x52\x50\x0F\x2C\xB6\x79\x80", ^uint64(110), uint8(0))
+	f.Fuzz(func(t *testing.T, content string, address uint64, cut uint8) {
+		var whole, pieces hex.Image
+		if whole.Add(address, []byte(content)) != nil {
+			return
+		}
+		at := min(int(cut), len(content))
+		if err := errors.Join(pieces.Add(address+uint64(at), []byte(content[at:])), pieces.Add(address, []byte(content[:at]))); err != nil {
+			t.Fatal(err)
+		}
+		found := trace.BootImages(&whole)
+		same := func(a, b trace.BootImage) bool {
+			return a.At == b.At && slices.Equal(a.Facts, b.Facts) && (a.Damage == nil) == (b.Damage == nil)
+		}
+		if again := trace.BootImages(&pieces); !slices.EqualFunc(found, again, same) {
+			t.Fatalf("%v, but in two pieces %v", found, again)
+		}
+		for _, boot := range found {
+			if !whole.Ranges().Covers(boot.At) {
+				t.Fatalf("%v takes %v, outside the data", boot, boot.At)
+			}
+		}
+	})
 }

@@ -26,13 +26,13 @@ func trustFlag() cli.Flag {
 
 // sourceFlags overrule or complete a source.
 func sourceFlags() []cli.Flag {
-	return []cli.Flag{
+	return append([]cli.Flag{
 		&cli.StringFlag{Name: "version", Usage: "stamp a source with this `VERSION`"},
 		&cli.StringSliceFlag{Name: "input", Usage: "take a source's firmware from `[INDEX=]FILE`"},
 		&cli.StringSliceFlag{Name: "set", Usage: "give ${var.NAME} a value, as `NAME=VALUE`", KeepSpace: true},
 		&cli.BoolFlag{Name: "strict", Usage: "make a source's warnings errors"},
 		&cli.BoolFlag{Name: "overwrite", Usage: "let fields replace data that the firmware already has"},
-	}
+	}, bootFlags()...)
 }
 
 // packageFlags are for a command that takes a PACKAGE.
@@ -56,16 +56,21 @@ func newLoader(call *cli.Call) (*operand.Loader, error) {
 	if err != nil {
 		return nil, err
 	}
+	bootKey, err := readBootKey(call)
+	if err != nil {
+		return nil, err
+	}
 	return &operand.Loader{
 		Stamp: deploy.StampOptions{
 			Version: call.String("version"), Variant: call.String("variant"), Inputs: call.StringSlice("input"),
-			Set: variables, Strict: call.Bool("strict"), Overwrite: call.Bool("overwrite"),
+			Set: variables, Strict: call.Bool("strict"), Overwrite: call.Bool("overwrite"), BootSigner: bootKey.Signer,
 		},
-		Repos: listFlag(call, "repo", "FWPKG_REPO"),
-		Trust: trust,
-		Read:  hex.ReadOptions{Select: call.String("select")},
-		Warn:  call.Warn,
-		Note:  func(note string) { call.Note(note) },
+		BootKey: bootKey,
+		Repos:   listFlag(call, "repo", "FWPKG_REPO"),
+		Trust:   trust,
+		Read:    hex.ReadOptions{Select: call.String("select")},
+		Warn:    call.Warn,
+		Note:    func(note string) { call.Note(note) },
 	}, nil
 }
 

@@ -35,10 +35,11 @@ its layout decodes the fields even if no release matches. Nothing is written.`,
 
 type identifyResult struct {
 	chipJSON
-	Protected bool           `json:"read_protected"`
-	Memories  []memoryJSON   `json:"memories"`
-	Releases  []releaseJSON  `json:"releases"`
-	Fields    []report.Field `json:"fields"`
+	Protected  bool               `json:"read_protected"`
+	Memories   []memoryJSON       `json:"memories"`
+	Releases   []releaseJSON      `json:"releases"`
+	Fields     []report.Field     `json:"fields"`
+	BootImages []report.BootImage `json:"boot_images,omitempty"`
 
 	readable bool
 }
@@ -126,6 +127,9 @@ func (r *identifyResult) search(ctx context.Context, search job.Search, named *o
 			return err
 		}
 	}
+	if r.BootImages, err = search.BootImages(ctx, parts); err != nil {
+		return err
+	}
 	r.Fields, err = search.Fields(ctx, parts)
 	return err
 }
@@ -162,6 +166,9 @@ func (r identifyResult) Render(out *cli.Printer) {
 	out.Table("", append(rows, r.releaseRows()...))
 	if len(r.Fields) > 0 {
 		out.Text("\n" + report.FieldTable(r.Fields))
+	}
+	if len(r.BootImages) > 0 {
+		out.Text("\n" + report.BootImageText(r.BootImages))
 	}
 }
 

@@ -14,7 +14,7 @@ func inspectCommand() *cli.Command {
 		Arguments: "[PACKAGE|FILE]", MaxArguments: 1,
 		Description: `Each region has a bar: █ is full, ▒ partly used and · free. Filled gaps count
 as free. A deployment gets its dependency tree, and one combined map for each
-memory of each chip.`,
+memory of each chip. A boot image, such as MCUboot's, is decoded.`,
 		Examples: []string{
 			"fwpkg inspect --variant release",
 			"fwpkg inspect build/app.elf",
@@ -26,7 +26,12 @@ memory of each chip.`,
 }
 
 func runInspect(ctx context.Context, call *cli.Call) (cli.Result, error) {
-	operands, err := loadToView(ctx, call, call.Args().Slice()...)
+	loader, err := newLoader(call)
+	if err != nil {
+		return nil, err
+	}
+	loader.OnlyLooking = true
+	operands, err := loader.View(ctx, call.Args().Slice()...)
 	if err != nil {
 		return nil, err
 	}

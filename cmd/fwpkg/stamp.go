@@ -62,9 +62,16 @@ func runStamp(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	if err := checkOutputFolder(output); err != nil {
 		return nil, err
 	}
+	if bootSignerLine(call) != "" && !call.Bool("force") { // an outside signer may never answer alike
+		loader.Stamp.Earlier = operand.StampedIn(output)
+	}
 	products, err := stampVariants(ctx, loader, source, output, call.StringSlice("variant"))
 	if err != nil {
 		return nil, err
+	}
+	if (call.IsSet("boot-key") || call.IsSet("boot-signer")) && !loader.BootKey.Asked() {
+		return nil, cli.UsageError("%s has nothing for the boot key to sign", source.Path()).
+			WithHint(`give the artifact a "boot_image" whose "key_type" is not none, or leave out the key`)
 	}
 	var stamped stampResult
 	for _, product := range products {

@@ -94,7 +94,7 @@ func (s stationConfig) locate(name, text string) string {
 	switch name {
 	case "ledger", "csv", "repo":
 		return beside
-	case "package", "trust", "board", "input": // these may also be names or keys
+	case "package", "trust", "board", "input", "boot-key": // these may also be names or keys
 		if _, err := os.Stat(beside); err == nil {
 			return beside
 		}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/bootkey"
 	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/station"
 	"github.com/fwpkg/fwpkg/cmd/internal/station/page"
@@ -35,7 +36,8 @@ func stationSteps(ctx context.Context, call *cli.Call, typed []string) (station.
 			return nil
 		}
 		command := step.Command{
-			Flag: "--" + flag, Line: call.String(flag), Timeout: call.Duration("command-timeout"), Withheld: []string{page.TokenVariable},
+			Flag: "--" + flag, Line: call.String(flag), Timeout: call.Duration("command-timeout"),
+			Withheld: []string{page.TokenVariable, bootkey.KeyVariable, bootkey.PasswordVariable},
 		}
 		if !slices.Contains(typed, flag) {
 			command.Folder = filepath.Dir(call.String("config"))

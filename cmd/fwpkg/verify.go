@@ -20,6 +20,9 @@ func verifyCommand() *cli.Command {
 the image, and the validations; for a deployment, all of that for each locked
 package, and that they compose. The signature is checked if --trust gives a key.
 
+A boot image's hash is checked too, also in a bare firmware file, and an MCUboot
+image's signature if --boot-key gives a key.
+
 With --port or --board the chip is compared too, and nothing on it is changed.
 Its per-unit fields may hold any value that --unit does not give, but checksums
 over them must be right. A chip can also be compared with a bare firmware file.`,
@@ -41,15 +44,30 @@ func runVerify(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	if wantsChip(call) {
 		return verifyAgainstChips(ctx, call, loader)
 	}
-	loaded, err := loader.Package(ctx, call.Args().First())
+	loaded, err := loader.SelfChecking(ctx, call.Args().First())
 	if err != nil {
 		return nil, err
 	}
-	verified, err := verifyPackage(call, loaded)
+	verified, err := verifyOperand(call, loaded, loader.BootKey)
 	if err != nil {
 		return nil, err
+	}
+	if loaded.File != nil && !slices.ContainsFunc(verified.BootImages, verifiedBootImage.isChecked) {
+		return nil, problem.Refused("unverifiable", "the boot image in %s cannot be checked, since %s", loaded.Name, verified.BootImages[0].Unchecked).
+			WithHint("verify the image that it was made from")
 	}
 	return verified, nil
+}
+
+func verifyOperand(call *cli.Call, loaded *operand.Operand, key operand.BootKey) (verified verifyResult, err error) {
+	verified = verifyResult{Verified: true, Signature: signatureAbsent, Packages: []verifiedPackage{}}
+	if loaded.Product != nil {
+		if verified, err = verifyPackage(call, loaded); err != nil {
+			return verified, err
+		}
+	}
+	verified.BootImages, err = verifyBootImages(loaded, key)
+	return verified, err
 }
 
 // verifyPackage adds the checks of the images to those that loading has made.
@@ -113,10 +131,11 @@ const (
 type verifyResult struct {
 	Verified bool `json:"verified"`
 	// FromSource means that no stored file was checked.
-	FromSource bool              `json:"from_source"`
-	Signature  signatureState    `json:"signature"`
-	SignedBy   string            `json:"signed_by,omitempty"`
-	Packages   []verifiedPackage `json:"packages"`
+	FromSource bool                `json:"from_source"`
+	Signature  signatureState      `json:"signature"`
+	SignedBy   string              `json:"signed_by,omitempty"`
+	Packages   []verifiedPackage   `json:"packages"`
+	BootImages []verifiedBootImage `json:"boot_images,omitempty"`
 }
 
 // verifiedPackage counts what was checked, and what only a chip can show.
@@ -131,12 +150,18 @@ type verifiedPackage struct {
 }
 
 func (v verifyResult) Render(out *cli.Printer) {
+	if len(v.Packages) == 0 {
+		out.Linef("verified %s", v.BootImages[0].Owner)
+		out.Table("  ", bootImageRows(v.BootImages))
+		return
+	}
 	root := v.Packages[0]
 	out.Linef("verified %s, digest %s", root.Ref, root.Digest.Short())
 	var rows [][]string
 	for _, pkg := range v.Packages {
 		rows = append(rows, []string{pkg.String(), pkg.summary()})
 	}
+	rows = append(rows, bootImageRows(v.BootImages)...)
 	signature := map[signatureState]string{
 		signatureAbsent:    "none",
 		signatureUnchecked: "present but not checked; give a key with --trust",

@@ -52,11 +52,9 @@ func verifyAgainstChips(ctx context.Context, call *cli.Call, loader *operand.Loa
 	if err != nil {
 		return nil, err
 	}
-	outcome := chipVerifyResult{verifyResult: verifyResult{Signature: signatureAbsent, Packages: []verifiedPackage{}}}
-	if operands[0].Product != nil {
-		if outcome.verifyResult, err = verifyPackage(call, operands[0]); err != nil {
-			return nil, err
-		}
+	var outcome chipVerifyResult
+	if outcome.verifyResult, err = verifyOperand(call, operands[0], loader.BootKey); err != nil {
+		return nil, err
 	}
 	outcome.Targets, err = compareChips(ctx, call, operands)
 	outcome.Verified = err == nil

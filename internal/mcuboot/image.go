@@ -20,11 +20,12 @@ type Flags uint32
 
 // The flags that fwpkg acts on.
 const (
-	Encrypted   Flags = 0x04 | 0x08
-	NonBootable Flags = 0x10
-	RAMLoad     Flags = 0x20
-	ROMFixed    Flags = 0x100
-	Compressed  Flags = 0x200 | 0x400
+	positionIndependent Flags = 0x01
+	Encrypted           Flags = 0x04 | 0x08
+	NonBootable         Flags = 0x10
+	RAMLoad             Flags = 0x20
+	ROMFixed            Flags = 0x100
+	compressed          Flags = 0x200 | 0x400 | 0x800
 )
 
 // Version is an image's version, as its header and dependencies store it.

@@ -97,7 +97,7 @@ func (e *Examiner) holdsAll(ctx context.Context, parts []deploy.Part) (bool, err
 		if !e.fits(p) {
 			return false, nil
 		}
-		fixed := flashedRanges(p).Subtract(p.Layout.UnitDependent())
+		fixed := flashedRanges(p).Subtract(p.Layout.UnitDependent()).Subtract(bootloaderOwned(p))
 		distinctive = distinctive || len(fixed.Subtract(p.Layout.Padding(p.Image))) > 0
 		differs, err := e.differs(ctx, p, fixed)
 		if problem.Is(err, "outside-memory") {

@@ -41,10 +41,13 @@ type Loader struct {
 	// Stamp is applied to sources. Its Variant also picks among stored packages.
 	Stamp deploy.StampOptions
 	// Repos are searched after the output folder.
-	Repos []string
-	Trust repo.Trust
+	Repos   []string
+	Trust   repo.Trust
+	BootKey BootKey
 	// Read is applied to firmware files.
 	Read hex.ReadOptions
+	// OnlyLooking lets a boot image in a raw binary go without an address.
+	OnlyLooking bool
 	// RepairCache downloads a damaged cached package again rather than refuse it.
 	RepairCache bool
 	// NeverGuess refuses an id without an exact version, unless it has only one.
@@ -61,14 +64,18 @@ func (l *Loader) Package(ctx context.Context, argument string) (*Operand, error)
 		return nil, err
 	}
 	if named.kind == firmwareFile {
-		return nil, problem.BadInput("not-a-package", "%s is not a package, a bundle or a source", named.path).
-			WithHint("if it is firmware, 'fwpkg init %s' writes a source for it", named.path)
+		return nil, notAPackage(named.path)
 	}
 	loaded, err := l.load(ctx, named)
 	if err != nil {
 		return nil, err
 	}
 	return loaded, l.checkFlagsApply([]*Operand{loaded})
+}
+
+func notAPackage(path string) error {
+	return problem.BadInput("not-a-package", "%s is not a package, a bundle or a source", path).
+		WithHint("if it is firmware, 'fwpkg init %s' writes a source for it", path)
 }
 
 // View loads packages and firmware files to look at. No arguments mean ./fwpkg.json.
@@ -98,13 +105,21 @@ func (l *Loader) Use(ctx context.Context, arguments ...string) ([]*Operand, erro
 	if err != nil {
 		return nil, err
 	}
+	if err := l.refuseBareFiles(operands); err != nil {
+		return nil, err
+	}
+	l.warnOfDamage(operands)
+	return operands, nil
+}
+
+func (l *Loader) refuseBareFiles(operands []*Operand) error {
 	for _, loaded := range operands {
 		if loaded.File != nil && !l.Trust.Empty() {
-			return nil, problem.Refused("unsigned", "%s is a bare firmware file, so no trusted key has signed it", loaded.Name).
+			return problem.Refused("unsigned", "%s is a bare firmware file, so no trusted key has signed it", loaded.Name).
 				WithHint("use a signed package, or leave out --trust and FWPKG_TRUST")
 		}
 	}
-	return operands, nil
+	return nil
 }
 
 func (l *Loader) load(ctx context.Context, named argument) (*Operand, error) {
@@ -138,6 +153,11 @@ func (l *Loader) readFirmware(named argument) (*Operand, error) {
 		options.Address = named.address
 	}
 	file, err := hex.ReadFile(named.path, options)
+	if err != nil && l.OnlyLooking && options.Address == nil {
+		if boot := unplacedBootImage(named.path); boot != nil {
+			file, err = boot, nil
+		}
+	}
 	if err != nil {
 		return nil, err
 	}

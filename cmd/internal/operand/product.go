@@ -48,7 +48,7 @@ func (l *Loader) stampSource(ctx context.Context, path string, into *Operand) (e
 		return err
 	}
 	options := l.Stamp
-	options.Catalog = into.Chain
+	options.Catalog, options.Earlier = into.Chain, StampedIn(into.Source.OutputFolder())
 	if into.Product, err = into.Source.Stamp(ctx, options); err == nil {
 		l.noteOtherBuild(into.Source, into.Product.Root.Ref())
 	}

@@ -15,6 +15,9 @@ func (l *Loader) checkFlagsApply(operands []*Operand) error {
 		return problem.BadInput("usage", "--select picks an image from a firmware file, and %s is a package", operands[0].Name).
 			WithHint("leave out --select")
 	}
+	if err := l.checkBootKey(operands); err != nil {
+		return err
+	}
 	if some(func(o *Operand) bool { return o.Source != nil }) {
 		return nil
 	}

@@ -45,7 +45,7 @@ func preciousContent(path string) string {
 	switch {
 	case bytes.HasPrefix(head, []byte("SQLite format 3\x00")):
 		return "a ledger or another database"
-	case minisignFile.Match(text):
+	case minisignFile.Match(text), textfile.HoldsPrivateKey(path):
 		return "a key"
 	case filepath.Base(path) == deploy.SourceName, isSource(text):
 		return "a source"

@@ -51,7 +51,8 @@ type File struct {
 	// Unplaced is set if the file has no address, so that its segment is at 0.
 	Unplaced bool `json:"unplaced,omitempty"`
 	// Sections are an ELF file's sections, or the parts of a DfuSe file's targets.
-	Sections []Region `json:"sections,omitempty"`
+	Sections   []Region    `json:"sections,omitempty"`
+	BootImages []BootImage `json:"boot_images,omitempty"`
 
 	space space
 }
@@ -60,7 +61,7 @@ type File struct {
 func InspectFile(path string, file *hex.File) *File {
 	f := &File{
 		Path: path, Format: file.Format, Data: dataOf(file.Image),
-		Machine: file.Machine, Family: file.Family, Unplaced: file.Unplaced, space: fileSpace(file),
+		Machine: file.Machine, Family: file.Family, Unplaced: file.Unplaced, BootImages: BootImages(file.Image), space: fileSpace(file),
 	}
 	if file.USB != nil {
 		f.USB = fmt.Sprintf("%04x:%04x", file.USB.Vendor, file.USB.Product)
@@ -91,7 +92,7 @@ func (f *File) Text() string {
 		facts.add("entry", address(*f.Entry))
 	}
 	facts.add("sha256", f.SHA256)
-	return paragraphs(linef("%s: %s, %s", f.Path, f.Format.Title(), f.summary())+facts.String(), f.segmentMap())
+	return paragraphs(linef("%s: %s, %s", f.Path, f.Format.Title(), f.summary())+facts.String(), f.segmentMap(), BootImageText(f.BootImages))
 }
 
 // segmentMap draws each area of the address space, and where in it each piece lies.

@@ -32,6 +32,7 @@ type Memory struct {
 	Regions     []Region     `json:"regions"`
 	Fields      []Field      `json:"fields"`
 	Validations []Validation `json:"validations,omitempty"`
+	BootImages  []BootImage  `json:"boot_images,omitempty"`
 
 	space space
 	used  region.Set
@@ -62,7 +63,7 @@ func InspectProduct(product *deploy.Product, signedBy string) (*Product, error) 
 func inspectMemory(s space) Memory {
 	m := Memory{
 		Place: s.Place, Board: s.board, Data: dataOf(s.flashed), Regions: []Region{},
-		Fields: append([]Field{}, s.fields()...), Validations: s.validations(), space: s, used: s.used(),
+		Fields: append([]Field{}, s.fields()...), Validations: s.validations(), BootImages: BootImages(s.flashed), space: s, used: s.used(),
 	}
 	for _, r := range s.regions() {
 		m.Regions = append(m.Regions, measure(r, m.used))
@@ -137,7 +138,7 @@ func (m Memory) text(shared bool) string {
 	for _, v := range m.Validations {
 		checks.add(qualified(shared, v.Package, v.Name), v.On, v.expects())
 	}
-	return paragraphs(linef("%s", title)+memoryMap(m.space.mapRows(), m.used, shared), fieldTable(m.Fields, shared), checks.String())
+	return paragraphs(linef("%s", title)+memoryMap(m.space.mapRows(), m.used, shared), fieldTable(m.Fields, shared), checks.String(), BootImageText(m.BootImages))
 }
 
 // mapRows adds to the regions a row for the whole chip, and rows for data that no region claims.

@@ -55,6 +55,8 @@ func (e *Expander) evaluate(name string) (string, error) {
 		return e.git(key)
 	case group == "scm":
 		return e.scm(name, key)
+	case group == "env" && strings.HasPrefix(strings.ToUpper(key), "FWPKG_BOOT_KEY"):
+		return "", problem.Refused("private-key", "${%s} would put a secret into the package", name).WithHint("remove it; signing finds the key by itself")
 	case group == "env":
 		if text, set := os.LookupEnv(key); set {
 			return text, nil

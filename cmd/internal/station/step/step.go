@@ -42,6 +42,8 @@ type Command struct {
 	Timeout time.Duration
 	// Withheld names variables of the station's environment that it does not get.
 	Withheld []string
+	// Binary leaves its standard output as it is, which is otherwise made text.
+	Binary bool
 }
 
 // Variables go into a command's environment.
@@ -77,6 +79,9 @@ func (c Command) Run(ctx context.Context, variables Variables, input []byte) (Ou
 	process.Stdin, process.Stdout, process.Stderr = bytes.NewReader(input), &stdout, &stderr
 	err := runToEnd(limited, process)
 	output := Output{stdout.text(), stderr.text()}
+	if c.Binary {
+		output.Stdout = stdout.kept
+	}
 	exit, hasExited := errors.AsType[*exec.ExitError](err)
 	switch {
 	case err == nil || errors.Is(err, exec.ErrWaitDelay):

@@ -17,25 +17,34 @@ type Difference struct {
 	// Approximate says that Ranges has whole sectors of which only the hash is known
 	// to be wrong. If the first is one of them, Found is empty.
 	Approximate bool
+	// Secret says that Expected and Found are left empty, as they would show part of Content.Secret.
+	Secret bool
 }
 
 func (d Difference) String() string {
 	size, first := region.FormatSize(d.Ranges.Len()), d.Ranges.Bounds().Start
 	if d.Approximate {
-		if size = "up to " + size; len(d.Found) == 0 {
+		if size = "up to " + size; len(d.Found) == 0 && !d.Secret {
 			return fmt.Sprintf("the %s differs in %s, by the device's hash of %s", d.Space, size, d.Ranges.Bounds())
 		}
+	}
+	if d.Secret {
+		return fmt.Sprintf("the %s differs in %s, first at 0x%08X, where the bytes are secret", d.Space, size, first)
 	}
 	return fmt.Sprintf("the %s differs in %s, first at 0x%08X: expected %s, found %s", d.Space, size, first, excerpt(d.Expected), excerpt(d.Found))
 }
 
 // difference is nil if nothing is wrong.
-func (f *finding) difference(space region.Memory, expected *hex.Image, blank byte) *Difference {
+func (f *finding) difference(space region.Memory, expected *hex.Image, blank byte, secret region.Set) *Difference {
 	if len(f.wrong) == 0 {
 		return nil
 	}
 	first := region.Span(f.wrong[0].Start, min(f.wrong[0].Len(), excerptSize))
-	difference := &Difference{Space: space, Ranges: f.wrong, Expected: expected.Read(first, blank), Approximate: f.approximate}
+	difference := &Difference{Space: space, Ranges: f.wrong, Approximate: f.approximate, Secret: secret.Overlaps(first)}
+	if difference.Secret {
+		return difference
+	}
+	difference.Expected = expected.Read(first, blank)
 	for segment := range f.bytes.Chunks(first) {
 		difference.Found = append(difference.Found, segment.Data...)
 	}
@@ -66,7 +75,7 @@ func (s *Session) Compare(ctx context.Context, contents ...Content) ([]Differenc
 				return nil, err
 			}
 		}
-		if difference := found.difference(content.Space, content.Image, hex.Erased); difference != nil {
+		if difference := found.difference(content.Space, content.Image, hex.Erased, content.Secret); difference != nil {
 			differences = append(differences, *difference)
 		}
 	}

@@ -47,6 +47,8 @@ type Step struct {
 
 	// guard is the part of Data that the caller wants backed up too.
 	guard region.Set
+	// secret is the content's Secret.
+	secret region.Set
 	// restore is the part of Watch that comes from an earlier run's backup, and
 	// unwatched what would be in Watch if the memory could be read.
 	restore, unwatched region.Set
@@ -94,7 +96,7 @@ func newPlan(chip Chip, request Request, restore map[region.Memory]region.Set) (
 // planStep is told whether the memory is exposed to erases that may go astray.
 func planStep(memory Memory, content Content, restore region.Set, request Request, exposed bool) Step {
 	whole := region.NewSet(memory.Range)
-	step := Step{Memory: memory, content: content.Image.Clone()}
+	step := Step{Memory: memory, content: content.Image.Clone(), secret: content.Secret}
 	step.content.Crop(memory.Range)
 	step.Data, restore = step.content.Ranges(), restore.Intersect(whole)
 	kept := content.Preserve.Union(content.Keep).Union(restore)

@@ -33,6 +33,8 @@ type Content struct {
 	// The image may have data there, which wins; where that repeats what the chip
 	// holds, it is backed up like the rest.
 	Keep region.Set
+	// Secret holds bytes that no message or Difference shows, such as a key.
+	Secret region.Set
 }
 
 func (r Request) contentFor(space region.Memory) Content {

@@ -163,8 +163,11 @@ func (s *Session) checkUnerasable(ctx context.Context, step *Step) error {
 			// Such bits as are programmed already have to be wanted too.
 			programmed := found[i] ^ memory.Erased
 			if programmed&^(wanted[i]^memory.Erased) != 0 || programmed != 0 && memory.Erase == EraseNever {
-				return problem.Refused("already-programmed", "the %s at 0x%08X holds %s where the image has %s, and the bootloader cannot erase %s",
-					memory.Name, r.Start, excerpt(found), excerpt(wanted), fixed).
+				held := fmt.Sprintf("%s where the image has %s", excerpt(found), excerpt(wanted))
+				if step.secret.Overlaps(r) {
+					held = "other secret bytes than the image"
+				}
+				return problem.Refused("already-programmed", "the %s at 0x%08X holds %s, and the bootloader cannot erase %s", memory.Name, r.Start, held, fixed).
 					WithHint("nothing was written; keep the image out of the bytes that are already programmed there")
 			}
 		}

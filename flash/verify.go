@@ -48,7 +48,7 @@ func (w *writer) verify(ctx context.Context, dirty region.Set, repaired bool) (*
 	if err != nil {
 		return nil, err
 	}
-	return found.difference(w.memory.Space, w.step.content, w.memory.Erased), nil
+	return found.difference(w.memory.Space, w.step.content, w.memory.Erased, w.step.secret), nil
 }
 
 // giveUp reports a memory that will not take its content.

@@ -91,11 +91,15 @@ func (r *resolved) expectContent(e *expectation) error {
 	return nil
 }
 
-func (e expectation) compare(found []byte, holder, hint string) error {
+func (e expectation) compare(found []byte, secret region.Set, holder, hint string) error {
 	if bytes.Equal(found, e.content) {
 		return nil
 	}
-	return e.fault("value", problem.Refused("validation", "expected %s at 0x%08X, but %s has %s", e.show(e.content), e.at.Start, holder, e.show(found)).
+	shown := e.show(found)
+	if secret.Overlaps(e.at) {
+		shown = "other bytes, which are secret"
+	}
+	return e.fault("value", problem.Refused("validation", "expected %s at 0x%08X, but %s has %s", e.show(e.content), e.at.Start, holder, shown).
 		WithHint("%s", hint))
 }
 
@@ -115,7 +119,7 @@ func (r *resolved) validateImage(image *hex.Image) error {
 				e.show(e.content), e.at.Start, showSet(region.NewSet(e.at).Subtract(data))).
 				WithHint(`check the address; to check what the chip holds before it is flashed, set "on": "device"`)))
 		default:
-			problems = append(problems, e.compare(image.Read(e.at, hex.Erased), "the image", "check that this is the right build"))
+			problems = append(problems, e.compare(image.Read(e.at, hex.Erased), nil, "the image", "check that this is the right build"))
 		}
 	}
 	return errors.Join(problems...)
@@ -147,7 +151,7 @@ func (l Layout) checkChip(read Reader, onDevice bool, hint string) error {
 		if err != nil {
 			return e.fault("", err)
 		}
-		problems = append(problems, e.compare(found, "the device", hint))
+		problems = append(problems, e.compare(found, l.RangesOfUnit(l.SecretNames()), "the device", hint))
 	}
 	return errors.Join(problems...)
 }

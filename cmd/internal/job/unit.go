@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/fwpkg/fwpkg/flash"
@@ -26,6 +27,8 @@ type chip struct {
 	parts []part
 	// unlocking says that the chip cannot be read, and is about to be erased whole.
 	unlocking bool
+	// secrets names the per-unit values that any field of the job marks as secret.
+	secrets []string
 }
 
 // open reaches every target. The unit has those that answered even after an
@@ -40,7 +43,7 @@ func (j *Job) open(ctx context.Context, access Access, unlock bool) (*Unit, erro
 		if err != nil {
 			return unit, j.blame(target, err)
 		}
-		opened := &chip{Link: link, target: target, unlocking: unlock && link.Chip.Protected}
+		opened := &chip{Link: link, target: target, unlocking: unlock && link.Chip.Protected, secrets: j.secretNames()}
 		unit.chips = append(unit.chips, opened)
 		if err := opened.validate(ctx); err != nil {
 			return unit, j.blame(target, err)
@@ -156,6 +159,7 @@ func (c *chip) contents(ctx context.Context, values map[string]string) ([]flash.
 			if p.Memory == memory.Memory {
 				content.Preserve = content.Preserve.Union(p.Layout.Preserved())
 				content.Keep = content.Keep.Union(p.Layout.UnitRanges())
+				content.Secret = content.Secret.Union(p.Layout.RangesOfUnit(c.secrets))
 			}
 		}
 		content.Keep = content.Keep.Subtract(c.replaced(memory.Memory, values))
@@ -167,19 +171,23 @@ func (c *chip) contents(ctx context.Context, values map[string]string) ([]flash.
 // replaced is the fields that get a new value. They are not backed up: the bytes
 // that the old and the new value share would be restored as a third.
 func (c *chip) replaced(memory region.Memory, values map[string]string) region.Set {
-	var fields []region.Range
-	given := func(name string) bool { _, found := values[name]; return found }
+	var fields region.Set
 	for _, p := range c.parts {
-		if p.Memory != memory || !slices.ContainsFunc(p.Layout.UnitNames(), given) {
-			continue
-		}
-		for _, field := range p.Layout.Decode(p.Image) {
-			if slices.ContainsFunc(field.UnitNames(), given) {
-				fields = append(fields, field.At)
-			}
+		if p.Memory == memory {
+			fields = fields.Union(p.Layout.RangesOfUnit(slices.Collect(maps.Keys(values))))
 		}
 	}
-	return region.NewSet(fields...)
+	return fields
+}
+
+// secretNames looks at every chip's fields, since one value may go into several.
+func (j *Job) secretNames() (names []string) {
+	for _, target := range j.Targets {
+		for _, p := range slices.Concat(target.parts, target.neighbours) {
+			names = append(names, p.Layout.SecretNames()...)
+		}
+	}
+	return names
 }
 
 // unitDependent is every byte of a memory that differs from unit to unit.

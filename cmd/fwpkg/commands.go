@@ -14,10 +14,10 @@ const (
 // allCommands lists the commands in the order of the help.
 func allCommands() []*cli.Command {
 	return []*cli.Command{
-		initCommand(), stampCommand(), verifyCommand(), inspectCommand(), diffCommand(), composeCommand(),
+		initCommand(), stampCommand(), traced(verifyCommand()), inspectCommand(), diffCommand(), composeCommand(),
 		bundleCommand(), keygenCommand(), signCommand(), publishCommand(), fetchCommand(), listCommand(), statusCommand(), sbomCommand(),
-		flashCommand(), readCommand(), identifyCommand(), devicesCommand(), boardsCommand(), simCommand(),
-		stationCommand(), unitsCommand(),
+		traced(flashCommand()), traced(readCommand()), traced(identifyCommand()), devicesCommand(), boardsCommand(), simCommand(),
+		traced(stationCommand()), unitsCommand(),
 		schemaCommand(), completionCommand(), manCommand(),
 	}
 }

@@ -37,7 +37,7 @@ func deviceFlags() []cli.Flag {
 		&cli.StringSliceFlag{Name: "port", Aliases: []string{"p"}, Usage: "a serial port, usb[:PATH] or sim[:FILE], as `[TARGET=]PORT` (or FWPKG_PORT)"},
 		boardFlag(),
 		&cli.BoolFlag{Name: "wait", Usage: "wait for the port to appear"},
-	}, serialFlags())
+	}, serialFlags(), []cli.Flag{traceFlag()})
 }
 
 // readAccess reads deviceFlags.

@@ -39,7 +39,7 @@ FWPKG_CHIP_ID and FWPKG_UNIT_<NAME> in its environment, but no secret.`,
 			"fwpkg station product.fwpkg --slot A=COM3 --serial 'SN{n:06}' --test ./test.sh --lock --order PO-17 --quantity 500",
 			"fwpkg station --config line1.json --operator 'late shift'",
 		},
-		Flags: stationFlags(),
+		Flags: append(stationFlags(), traceFlag()), // no key of --config, where it could be left on
 		Run:   runStation,
 	}
 }
@@ -96,6 +96,10 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	if call.Bool("once") && len(runningOnly) > 0 {
 		return nil, cli.UsageError("--once serves no page and waits for no unit, so it has no use for --%s", strings.Join(runningOnly, ", --")).
 			WithHint("leave that out, or run the station without --once")
+	}
+	if call.IsSet("trace") && !call.Bool("once") {
+		return nil, cli.UsageError("--trace would grow for as long as the station runs, and gather the values of every unit").
+			WithHint("add --once, to trace one unit in each slot")
 	}
 	setup, err := stationSetup(ctx, call, argument, typedCommands)
 	if err != nil {

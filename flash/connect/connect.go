@@ -96,7 +96,7 @@ func Open(ctx context.Context, port string, board *boards.Board, options Options
 		computer := chip.Host().(simchip.Computer)
 		target.Host, target.Simulation = computer, &family.Simulation{Computer: computer, Settings: e.simulation.settings}
 	}
-	opened, err := e.row.Open(ctx, target)
+	opened, err := e.open(ctx, target)
 	if err != nil {
 		if chip != nil {
 			_ = chip.Close()

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"runtime"
 	"runtime/debug"
 	"strings"
@@ -44,7 +45,12 @@ func versionOf(release string, build *debug.BuildInfo) versionResult {
 	return version
 }
 
-func (v versionResult) Render(out *Printer) {
+// Version is the line that the command "version" prints.
+func (p Program) Version() string { return p.version().String() }
+
+func (v versionResult) Render(out *Printer) { out.Linef("%s", v.String()) }
+
+func (v versionResult) String() string {
 	details := []string{v.Go, v.Platform}
 	if v.Commit != "" {
 		details = append(details, "commit "+v.Commit)
@@ -52,5 +58,5 @@ func (v versionResult) Render(out *Printer) {
 	if v.Modified {
 		details = append(details, "with uncommitted changes")
 	}
-	out.Linef("fwpkg %s (%s)", v.Version, strings.Join(details, ", "))
+	return fmt.Sprintf("fwpkg %s (%s)", v.Version, strings.Join(details, ", "))
 }

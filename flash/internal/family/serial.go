@@ -28,7 +28,9 @@ var Serial = &PortKind{
 // SerialName is the name under which Host opens the port of a family that takes Serial.
 func (e Endpoint) SerialName() string {
 	if e.Simulation != nil {
-		return e.Simulation.Computer.PortName()
+		// It depends on the chip's state, which a replay does not have.
+		name, _ := host.Exchange(e.Host, "name the simulated port", nil, func() ([]byte, error) { return []byte(e.Simulation.Computer.PortName()), nil })
+		return string(name)
 	}
 	return e.Address.Name()
 }

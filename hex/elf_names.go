@@ -30,10 +30,12 @@ func (f *File) loadNames(program *elf.File, segments []elf.ProgHeader) {
 		homes[elf.SectionIndex(i)] = home
 		switch {
 		case isStored(section):
-			storedEnd = home.End
+			// Data far from the code, such as a block of settings, is in a memory of its own.
+			if section.Flags&elf.SHF_EXECINSTR != 0 || home.Start-storedEnd < widestAlignment {
+				storedEnd = home.End
+			}
 		case home.InRAM && home.Empty():
-			// No segment gives an empty .data its load address. Its bytes would have come next.
-			home.Range, home.InRAM = region.Span(storedEnd, 0), false
+			home.Range, home.InRAM = region.Span(emptyLoadAddress(section, segments, storedEnd), 0), false
 		}
 		f.Sections = append(f.Sections, home)
 	}
@@ -58,6 +60,20 @@ func (f *File) loadNames(program *elf.File, segments []elf.ProgHeader) {
 		placed.Range = region.Span(address, symbol.Size)
 		f.Symbols = append(f.Symbols, placed)
 	}
+}
+
+// widestAlignment is the most that a linker is taken to leave between two sections of one memory.
+const widestAlignment = 4 << 10
+
+// emptyLoadAddress is where the bytes of an empty .data would have been stored.
+// Unless a segment says so, they would have come next.
+func emptyLoadAddress(section *elf.Section, segments []elf.ProgHeader, next uint64) uint64 {
+	for _, segment := range segments {
+		if segment.Vaddr == section.Addr && segment.Paddr != segment.Vaddr {
+			return segment.Paddr
+		}
+	}
+	return next
 }
 
 // isNamed passes over files, sections and the likes of $t and $d, which mark code and data for a disassembler.

@@ -93,10 +93,22 @@ func TestVariablesInRAMAreToldFromReservedFlash(t *testing.T) {
 
 func TestAnEmptyDataSectionLiesWhereItsBytesWould(t *testing.T) {
 	t.Parallel()
-	file, err := parse(linkELF(elf.EM_ARM, linked{name: ".text", run: 0x8000, data: "code"}, linked{name: ".data", run: 0x2000_0000, empty: true}), hex.ReadOptions{})
-	must(t, err)
-	if got, err := file.Section(".data"); got != region.Span(0x8004, 0) || err != nil {
-		t.Errorf("got %v, %v", got, err)
+	code, settings := linked{name: ".text", run: 0x8000, data: "code"}, linked{name: ".settings", run: 0xF000, data: "keep"}
+	data := linked{name: ".data", run: 0x2000_0000, empty: true}
+	for name, c := range map[string]struct {
+		sections []linked
+		want     uint64
+	}{
+		"after the code":              {[]linked{code, data}, 0x8004},
+		"after aligned constants":     {[]linked{code, {name: ".rodata", run: 0x8010, data: "text"}, data}, 0x8014},
+		"not after distant settings":  {[]linked{code, settings, data}, 0x8004},
+		"where the linker has put it": {[]linked{code, settings, data, {name: ".bss", run: 0x2000_0000, load: 0x9000}}, 0x9000},
+	} {
+		file, err := parse(linkELF(elf.EM_ARM, c.sections...), hex.ReadOptions{})
+		must(t, err)
+		if got, err := file.Section(".data"); got != region.Span(c.want, 0) || err != nil {
+			t.Errorf("%s: got %v, %v", name, got, err)
+		}
 	}
 }
 

@@ -206,7 +206,7 @@ func TestWritersRefuseWhatTheyCannotHold(t *testing.T) {
 		{small, hex.WriteOptions{Format: hex.TIText, RecordLength: -1}, "bad-record-length", "-1 bytes"},
 		{small, hex.WriteOptions{Format: hex.SRecord, RecordLength: 251, AddressLength: 4}, "bad-record-length", "251 bytes"},
 		{small, hex.WriteOptions{Format: hex.SRecord, AddressLength: 5}, "bad-address-length", "5 bytes"},
-		{small, hex.WriteOptions{Format: hex.ELF}, "unknown-format", "cannot be written"},
+		{small, hex.WriteOptions{Format: hex.ELF}, "unknown-format", "only as a stamped copy"},
 		{small, hex.WriteOptions{Format: hex.Binary, Range: region.Span(0, 0x11)}, "outside-range", "does not fit"},
 		{small, hex.WriteOptions{Format: hex.DFU, Range: region.Span(0, 1<<32)}, "image-too-large", "4 GiB"},
 		{imageOf(t, at(0, "a"), at(16<<20+2, "b")), hex.WriteOptions{Format: hex.Binary}, "gap-too-large", "limit of 16 MiB"},

@@ -1,6 +1,7 @@
 package hex
 
 import (
+	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,9 +17,13 @@ type ending struct{ line, images int }
 
 func (s *scanner) markEnd(images *candidates) { s.ended = ending{s.line, len(images.list)} }
 
-// skipLabel passes over a line after an end record, unless it has digits enough to be a damaged record.
+// skipLabel passes over a line after an end record, unless it has digits enough
+// to be a damaged record, or is an address of TI-TXT.
 func (s *scanner) skipLabel(text []byte) bool {
 	line := quoteLine(text)
+	if line[0] == '@' && countDigits(line[1:]) > 0 {
+		return false
+	}
 	for i := range line {
 		if countDigits(line[i:]) >= 2*intelOverhead {
 			return false
@@ -31,15 +36,15 @@ func (s *scanner) skipLabel(text []byte) bool {
 
 // conclude picks the image once the records have been read, or have failed with
 // fault. A fault behind the last end record costs only what stands there, unless
-// the user asks for that or endPattern shows that it is a whole image.
-func (s *scanner) conclude(fault error, endPattern string, images *candidates, file *File, selection string) error {
+// the user asks for that or it ends like a whole image.
+func (s *scanner) conclude(fault error, images *candidates, file *File, selection string) error {
 	if fault != nil {
 		whole, rest := images.list[:s.ended.images], images.list[s.ended.images:]
 		if !slices.ContainsFunc(whole, (*candidate).hasData) || s.readError() != nil {
 			return fault
 		}
 		if !slices.ContainsFunc(whole, func(one *candidate) bool { return selection != "" && one.answersTo(selection) }) {
-			if s.restMatches(regexp.MustCompile(endPattern)) {
+			if s.restHasEnd() {
 				known := problem.From(fault)
 				return known.WithHint("%s; --select %s reads the image that ends on line %d", known.Hint(), whole[len(whole)-1].label, s.ended.line)
 			}
@@ -66,12 +71,19 @@ func (s *scanner) warnOfRest(rest []*candidate) {
 	}
 }
 
-// restMatches uses up the text in search of a short pattern.
-func (s *scanner) restMatches(pattern *regexp.Regexp) bool {
-	const overlap = 32
+// restHasEnd uses up the text in search of the end of an image. Joined files need
+// not share a format, or an encoding: without its NULs, UTF-16 reads as ASCII.
+func (s *scanner) restHasEnd() bool {
+	const (
+		overlap = 128
+		intel   = `:00[0-9A-F]{4}01[0-9A-F]{2}`
+		sRecord = `S[5-9]0[3-5][0-9A-F]{6}`
+		tiText  = `(^|\s)[0-9A-F]{2}\s+([;#/].*\s+)*q(\W|$)`
+	)
+	end := regexp.MustCompile(`(?i)` + intel + `|` + sRecord + `|` + tiText)
 	for {
 		text := s.rest()
-		if found := pattern.Match(text); found || s.err != nil {
+		if found := end.Match(bytes.ReplaceAll(text, []byte{0}, nil)); found || s.err != nil {
 			return found
 		}
 		s.at += len(text) - overlap

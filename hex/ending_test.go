@@ -62,3 +62,23 @@ func TestASecondImageIsNeverALeftover(t *testing.T) {
 	_, err := parse(labelled, hex.ReadOptions{})
 	wantRefusal(t, err, "several-images", "2 images")
 }
+
+func TestASecondImageMayHaveAnotherFormatOrEncoding(t *testing.T) {
+	t.Parallel()
+	image := imageOf(t, at(0x100, "the program"))
+	for _, first := range textFormats {
+		whole := string(written(t, image, hex.WriteOptions{Format: first}))
+		for _, second := range textFormats {
+			other := string(written(t, noise(t, 0x4000, 200), hex.WriteOptions{Format: second}))
+			inUTF16 := "\xFF\xFE" + strings.Join(strings.Split(other, ""), "\x00") + "\x00"
+			for _, rest := range []string{other, inUTF16} {
+				if _, err := parse(whole+rest, hex.ReadOptions{}); err == nil {
+					t.Errorf("%s with %.12q: the second image was left out", first, rest)
+				}
+				file, err := parse(whole+rest, hex.ReadOptions{Select: "1"})
+				must(t, err)
+				sameData(t, file.Image, image)
+			}
+		}
+	}
+}

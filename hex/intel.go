@@ -3,6 +3,9 @@ package hex
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
+
+	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // Record types of Intel HEX.
@@ -36,7 +39,7 @@ type intelReader struct {
 
 func readIntelHex(text *scanner, file *File, selection string) error {
 	r := intelReader{scanner: text}
-	return r.conclude(r.records(), `(?i):00[0-9A-F]{4}01[0-9A-F]{2}`, &r.images, file, selection)
+	return r.conclude(r.records(), &r.images, file, selection)
 }
 
 func (r *intelReader) records() error {
@@ -49,7 +52,7 @@ func (r *intelReader) records() error {
 		}
 		record, err := r.decode(line, len(":"), intelOverhead, 0)
 		if err != nil {
-			return err
+			return r.explain(err, line[len(":"):])
 		}
 		kind := record[3]
 		if err := r.apply(kind, binary.BigEndian.Uint16(record[1:]), record[4:len(record)-1]); err != nil {
@@ -62,6 +65,19 @@ func (r *intelReader) records() error {
 		}
 	}
 	return r.finish(r.complete, "the end record :00000001FF")
+}
+
+// explain knows a sound record of INHX16, whose lengths count words as its addresses do.
+func (r *intelReader) explain(fault error, text []byte) error {
+	size := countDigits(text[:min(len(text), longestRecord)]) / 2
+	if size <= intelOverhead || slices.ContainsFunc(r.images.list, (*candidate).hasData) {
+		return fault
+	}
+	if sum, _ := r.pairs.decode(r.record[:size], text); sum != 0 || size != intelOverhead+2*int(r.record[0]) {
+		return fault
+	}
+	return problem.BadInput("word-addresses", "line %d: this looks like INHX16, whose lengths and addresses count 16-bit words, not bytes", r.line).
+		WithHint("have the build write byte addresses (INHX8M or INHX32), or convert it: srec_cat FILE -intel_hexadecimal_16 -o app.hex -intel")
 }
 
 func (r *intelReader) apply(kind byte, offset uint16, data []byte) error {

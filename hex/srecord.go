@@ -32,7 +32,7 @@ type sRecordReader struct {
 
 func readSRecord(text *scanner, file *File, selection string) error {
 	r := sRecordReader{scanner: text}
-	return r.conclude(r.records(), `(?i)S[5-9]0[3-5][0-9A-F]{6}`, &r.images, file, selection)
+	return r.conclude(r.records(), &r.images, file, selection)
 }
 
 func (r *sRecordReader) records() error {

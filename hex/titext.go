@@ -17,7 +17,7 @@ type tiTextReader struct {
 
 func readTIText(text *scanner, file *File, selection string) error {
 	r := tiTextReader{scanner: text}
-	return r.conclude(r.words(), `(?i)\sq(\s|$)`, &r.images, file, selection)
+	return r.conclude(r.words(), &r.images, file, selection)
 }
 
 func (r *tiTextReader) words() error {

@@ -22,7 +22,7 @@ func refuseVerilog() error {
 // verilogShape describes text that has only addresses, comments and words of one width.
 type verilogShape struct {
 	words int
-	// addressDigits is the length of the last address, if there is one, and wordDigits that of every word.
+	// addressDigits is the length of the last address, if there is one, and wordDigits that of a whole word.
 	addressDigits, wordDigits int
 	blockComments             bool
 }
@@ -40,15 +40,18 @@ func verilogShapeOf(text []byte) (shape verilogShape) {
 	if shape.blockComments = bytes.Contains(text, []byte("/*")); shape.blockComments || bytes.Contains(text, []byte("//")) {
 		text = regexp.MustCompile(`(?s)/\*.*?\*/|//[^\r\n]*`).ReplaceAll(text, []byte(" "))
 	}
+	// objcopy ends a section with a shorter word, if no whole one is left.
+	var cutShort bool
 	for word := range bytes.FieldsSeq(text) {
 		digits, isAddress := bytes.CutPrefix(word, []byte("@"))
 		switch {
-		case countDigits(digits) < len(digits), !isAddress && shape.words > 0 && len(word) != shape.wordDigits:
+		case countDigits(digits) < len(digits), !isAddress && (cutShort || shape.words > 0 && len(word) > shape.wordDigits):
 			return verilogShape{}
 		case !isAddress:
-			shape.words, shape.wordDigits = shape.words+1, len(word)
+			cutShort = len(word) < shape.wordDigits
+			shape.words, shape.wordDigits = shape.words+1, max(shape.wordDigits, len(word))
 		default:
-			shape.addressDigits = len(digits)
+			shape.addressDigits, cutShort = len(digits), false
 		}
 	}
 	return shape

@@ -16,7 +16,7 @@ import (
 	"github.com/fwpkg/fwpkg/region"
 )
 
-const buildHint = `compile with -g, without -gsplit-dwarf, and do not strip the file; that leaves the program's bytes as they are`
+const buildHint = `compile with -g (-gdwarf-2 for avr-gcc), without -gsplit-dwarf or -fdebug-types-section, and do not strip the file; that leaves the program's bytes as they are`
 
 // deepest ends a chain of references that a damaged file has bent into a circle.
 const deepest = 64

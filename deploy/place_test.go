@@ -112,6 +112,13 @@ func TestEachMistakeInPlacingGetsOneMessage(t *testing.T) {
 	}
 }
 
+func TestAWordOfNoBytesIsRefused(t *testing.T) {
+	t.Parallel()
+	_, err := stampRuns(t, runs{0: "abcd"}, `"app": {"start": 0, "length": 4}, "sum": {"start": 4, "length": 4}`,
+		`"traceability": {"sum": {"format": "sum32", "word": 0, "region": "sum", "over": "app"}}`)
+	wantProblem(t, err, "bad-number", `"word" cannot be 0`)
+}
+
 func TestTrimmedPaddingAndLengths(t *testing.T) {
 	t.Parallel()
 	const fields = `"traceability": {

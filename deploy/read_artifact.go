@@ -166,6 +166,12 @@ func (r *reader) field(v *jsondoc.Value) trace.Field {
 		Word:      int(r.numberUpTo(v.Get("word"), math.MaxUint8)),
 		Negate:    r.flag(v.Get("negate")),
 	}
+	// To the package trace, a word of 0 is one that was left out.
+	if word := v.Get("word"); word != nil {
+		if size, err := region.ParseNumber(word.Text); err == nil && size == 0 {
+			r.Report(word, problem.BadInput("bad-number", `"word" cannot be 0`).WithHint("give the size in bytes: 1, 2 or, for a sum, 4"))
+		}
+	}
 	if self := v.Get("self"); self != nil {
 		field.Self = trace.OwnBytes(r.choice(self, string(trace.SkipOwn), string(trace.OwnAsZero), string(trace.OwnAsFF)))
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/deploy/internal/naming"
 	"github.com/fwpkg/fwpkg/internal/problem"
+	"github.com/fwpkg/fwpkg/internal/suggest"
 )
 
 // CheckTagPrefix refuses what no tag can start with, and git would take for a pattern.
@@ -115,6 +116,23 @@ func listBriefly(tags []string) string {
 	return strings.Join(tags, ", ")
 }
 
+// ownTags keeps the tags that have the prefix, or else the one that it may be a
+// mistake for, so that a hint does not point to another product. Failing both, it keeps all.
+func ownTags(tags []string, prefix string) []string {
+	prefixes := make([]string, 0, len(tags))
+	for _, tag := range tags {
+		if match := beforeVersion.FindStringSubmatch(tag); match != nil {
+			prefixes = append(prefixes, match[1])
+		}
+	}
+	for _, start := range []string{prefix, suggest.Nearest(prefix, prefixes)} {
+		if own := slices.DeleteFunc(slices.Clone(tags), func(tag string) bool { return !strings.HasPrefix(tag, start) }); len(own) > 0 {
+			return own
+		}
+	}
+	return tags
+}
+
 func (c Checkout) noTag(prefix string) error {
 	example := prefix + "1.4.0"
 	if prefix == "" {
@@ -122,7 +140,7 @@ func (c Checkout) noTag(prefix string) error {
 	}
 	err := problem.BadInput("no-tag", "no tag such as %s leads to this commit", example)
 	const always = "fetch the tags of a shallow clone (git fetch --unshallow --tags), or pass --version"
-	tags := c.passedOver(prefix)
+	tags := ownTags(c.passedOver(prefix), prefix)
 	switch advice := prefixAdvice(tags); {
 	case len(tags) == 0:
 		return err.WithHint("tag a commit, %s", always)

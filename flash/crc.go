@@ -2,24 +2,12 @@ package flash
 
 import (
 	"encoding/binary"
-	"hash/crc32"
 	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/region"
 )
-
-// crcMPEG2 mirrors the bits for the standard library, whose CRC has the same
-// polynomial and the other bit order.
-func crcMPEG2(data []byte) uint32 {
-	mirrored := make([]byte, len(data))
-	for i, b := range data {
-		mirrored[i] = bits.Reverse8(b)
-	}
-	return bits.Reverse32(^crc32.ChecksumIEEE(mirrored))
-}
 
 const (
 	crcSize       = 4

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 
+	"github.com/fwpkg/fwpkg/internal/mpegcrc"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
@@ -46,7 +47,7 @@ func (k HashKind) sum(data []byte) []byte {
 		sum := md5.Sum(data)
 		return sum[:]
 	}
-	return binary.BigEndian.AppendUint32(nil, crcMPEG2(data))
+	return binary.BigEndian.AppendUint32(nil, mpegcrc.Sum(data))
 }
 
 // hashes reports whether it is worth asking for a hash of the memory.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/textfile"
+	"github.com/fwpkg/fwpkg/internal/uf2block"
 )
 
 // detect recognises a format by a file's first bytes. It returns no format for
@@ -15,7 +16,7 @@ func detect(head []byte) (Format, error) {
 	switch {
 	case bytes.HasPrefix(head, []byte(elf.ELFMAG)):
 		return ELF, nil
-	case bytes.HasPrefix(head, []byte(uf2Signature)):
+	case bytes.HasPrefix(head, []byte(uf2block.Signature)):
 		return UF2, nil
 	case bytes.HasPrefix(head, []byte("DfuSe")):
 		return DfuSe, nil

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/suggest"
+	"github.com/fwpkg/fwpkg/internal/uf2block"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -84,14 +85,14 @@ func erasesByBlockNumber(family uint32) bool { return family == familyRP2040 }
 // have one each, and there its content tells it from a file that lost a block.
 func isRP2350Filler(blocks []byte, position int) bool {
 	const fillerByte = 0xEF
-	if len(blocks) < 2*uf2BlockSize {
+	if len(blocks) < 2*uf2block.Size {
 		return false
 	}
-	first, err := parseUF2Block(blocks[:uf2BlockSize], nil, position)
-	if err != nil || first.family != familyRPAbsolute || first.number != 0 || first.total != 2 {
+	first, err := parseUF2Block(blocks[:uf2block.Size], nil, position)
+	if err != nil || first.Family != familyRPAbsolute || first.Number != 0 || first.Total != 2 {
 		return false
 	}
-	second, err := parseUF2Block(blocks[uf2BlockSize:], nil, position+1)
-	return err == nil && (second.family != familyRPAbsolute || second.number == 0) &&
-		(position == 1 || bytes.Count(blocks[uf2DataStart:][:uf2Page], []byte{fillerByte}) == uf2Page)
+	second, err := parseUF2Block(blocks[uf2block.Size:], nil, position+1)
+	return err == nil && (second.Family != familyRPAbsolute || second.Number == 0) &&
+		(position == 1 || bytes.Count(first.Payload(blocks), []byte{fillerByte}) == uf2block.Page)
 }

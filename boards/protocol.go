@@ -17,6 +17,8 @@ const (
 	AVR109     Protocol = "avr109"
 	ESPROM     Protocol = "esp"
 	GDB        Protocol = "gdb"
+	PICOBOOT   Protocol = "picoboot"
+	UF2        Protocol = "uf2"
 )
 
 // protocolNeeds is what a protocol asks of a board's file.
@@ -38,6 +40,8 @@ var protocols = []protocolNeeds{
 	{name: AVR109, baud: true, layout: true},
 	{name: ESPROM, baud: true, check: (*inspection).esp},
 	{name: GDB, check: (*inspection).probe},
+	{name: PICOBOOT, check: (*inspection).pico},
+	{name: UF2},
 }
 
 func (p Protocol) needs() (needs protocolNeeds, known bool) {

@@ -20,6 +20,8 @@ type Chip struct {
 	// USB is the bootloader's identity, if it is a USB device, and ProgramUSB the
 	// one that its program had, if that was asked to detach.
 	USB, ProgramUSB boards.USBID
+	// Families lists those of the UF2 files that are meant for the chip, if that is known.
+	Families []uint32
 	// Bootloader is the bootloader's name or version, for people.
 	Bootloader string
 	// Protected reports read protection that Unlock can remove.
@@ -87,6 +89,12 @@ type Capabilities struct {
 	// VoidsVectors says that a memory with EraseByWrite can be erased too. If its
 	// vector table is to be rewritten, it is then blank while the rest changes.
 	VoidsVectors bool
+	// WritesAtOnce says that all the data goes to the Device, which is then a Batcher,
+	// in one call. It goes with EraseByWrite and Unreadable.
+	WritesAtOnce bool
+	// Wraps says that the memory may end before its Range does, and that addresses
+	// then reach its start again. The Device is a Reacher.
+	Wraps bool
 	// Unerasable is a part that the bootloader writes without ever erasing it.
 	Unerasable region.Range
 	// Unreadable memories are written, but verified only by a Hash.

@@ -56,6 +56,9 @@ func (e *execution) run(ctx context.Context, plan *Plan) (err error) {
 	if e.backups, err = e.saveBackups(ctx, plan); err != nil {
 		return err
 	}
+	if err := e.checkReach(ctx, plan); err != nil {
+		return err
+	}
 	if err := e.runSteps(ctx, plan.Steps); err != nil {
 		return err
 	}

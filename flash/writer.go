@@ -161,6 +161,9 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 		return w.putBack(ctx)
 	}
 	w.beginChange()
+	if w.memory.WritesAtOnce {
+		return w.writeAtOnce(ctx)
+	}
 	runs, erased, vectors := dirty, dirty, w.vectorTable()
 	switch first := w.firstSector(); {
 	case w.memory.Erase == EraseBySector && !w.memory.WritesFromStart:
@@ -186,12 +189,8 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 		return err
 	}
 	w.meter.begin(Writing, runs.Len(), writeShare)
-	progress := func(bytes int) {
-		w.result.Written += uint64(bytes)
-		w.meter.advance(bytes)
-	}
 	for _, r := range slices.Concat(runs.Subtract(vectors), runs.Intersect(vectors)) {
-		if err := w.device.Write(ctx, w.memory.Space, r.Start, w.expected(r), progress); err != nil {
+		if err := w.device.Write(ctx, w.memory.Space, r.Start, w.expected(r), w.countWritten); err != nil {
 			return deviceError(err)
 		}
 	}
@@ -199,6 +198,11 @@ func (w *writer) rewrite(ctx context.Context, dirty region.Set) error {
 		w.result.State = Written
 	}
 	return nil
+}
+
+func (w *writer) countWritten(bytes int) {
+	w.result.Written += uint64(bytes)
+	w.meter.advance(bytes)
 }
 
 // vectorTable is the block that is written last, where the protocol allows, so

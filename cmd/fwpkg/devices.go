@@ -13,7 +13,7 @@ import (
 func devicesCommand() *cli.Command {
 	return &cli.Command{
 		Name: "devices", Group: groupDevices,
-		Summary: "list the serial ports and USB DFU devices",
+		Summary: "list the serial ports, USB bootloaders and UF2 drives",
 		Description: `The first column is what --port takes. No serial port is opened, so no board is
 reset. The likely board is a guess from the USB identity; 'fwpkg identify' asks
 the chip.`,
@@ -47,7 +47,7 @@ type listedDevice struct {
 
 func (l deviceList) Render(out *cli.Printer) {
 	if len(l.Devices) == 0 {
-		out.Linef("no serial port or DFU device is plugged in; --port sim needs none")
+		out.Linef("no serial port, USB bootloader or UF2 drive is plugged in; --port sim needs none")
 		return
 	}
 	rows := [][]string{{"PORT", "KIND", "USB", "PATH", "LIKELY BOARD", "PRODUCT", "SERIAL NUMBER"}}

@@ -73,9 +73,11 @@ func stepRows(step flash.Step) [][]string {
 			rows = append(rows, []string{"", action, region.FormatSize(where.Len()), someRanges(where) + remark})
 		}
 	}
+	// Such a device may lose any amount, of which nobody knows the extent.
+	boundless := step.Memory.SizeUnknown && step.Memory.Erase == flash.EraseAllByWrite
 	add("keep", step.Keep, "")
 	add("watch", step.Watch, " (put back if an erase goes astray)")
-	if erase := step.Memory.Erase; erase != flash.EraseNotNeeded && erase != flash.EraseNever && !step.Memory.SizeUnknown {
+	if erase := step.Memory.Erase; erase != flash.EraseNotNeeded && erase != flash.EraseNever && !boundless {
 		remark := " (" + cli.Count(len(step.Sectors), "sector")
 		if step.Compare {
 			remark += "; any that are unchanged are skipped"
@@ -83,7 +85,7 @@ func stepRows(step flash.Step) [][]string {
 		add("erase", region.NewSet(sectorRanges(step)...), remark+")")
 	}
 	add("write", step.Data, "")
-	if step.Memory.SizeUnknown {
+	if boundless {
 		rows = append(rows, []string{"", "lose", "", "whatever follows, perhaps"})
 	} else {
 		add("lose", step.Lost, " (left blank)")

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/boards"
 	"github.com/fwpkg/fwpkg/flash/internal/dfu/dfuspec"
+	"github.com/fwpkg/fwpkg/flash/internal/drive"
 	"github.com/fwpkg/fwpkg/flash/internal/host"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
@@ -126,6 +127,7 @@ func TestWait(t *testing.T) {
 type webcamHost struct{ host.Host }
 
 func (webcamHost) List() ([]serial.Info, error) { return nil, nil }
+func (webcamHost) Drives() drive.Drives         { return drive.None }
 func (webcamHost) USB() usb.Bus                 { return webcamBus{} }
 
 type webcamBus struct{ usb.Bus }

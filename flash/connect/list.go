@@ -17,12 +17,12 @@ import (
 
 // Port is a serial port or a device that is plugged in.
 type Port struct {
-	// Name is what Open takes: "/dev/ttyUSB0", "COM3" or "usb:1-2.3".
+	// Name is what Open takes: "/dev/ttyUSB0", "COM3", "usb:1-2.3" or "uf2:/media/me/RPI-RP2".
 	Name string `json:"port"`
 	// DFU tells a DFU device from a serial port.
 	DFU bool `json:"dfu"`
-	// RunTime marks a device that offers DFU while it runs its program. Webcams and
-	// docks do too, so it is flashed only if its path or identity is given.
+	// RunTime marks a device that can be asked for its bootloader while it runs its
+	// program. Webcams and docks can too, so it is flashed only if its path or identity is given.
 	RunTime bool `json:"run_time,omitempty"`
 	// USB is zero for a port that is not on USB.
 	USB boards.USBID `json:"usb,omitzero"`
@@ -119,7 +119,7 @@ func choose(ports []Port, board *boards.Board) (string, error) {
 		switch {
 		case port.isKnownTo(board) && !port.isAdapter():
 			known = append(known, family.Port(port))
-		case !port.carries(board) || !port.onUSB() || port.RunTime:
+		case !port.carries(board) || port.isSerial() && !port.onUSB() || port.RunTime:
 		case !port.isSerial() && len(board.USB) == 0, port.isAdapter(), port.isSerial() && len(port.LikelyBoards()) == 0:
 			// Any USB serial port can lead to a UART, unless it is known as another board.
 			possible = append(possible, family.Port(port))

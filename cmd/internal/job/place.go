@@ -97,6 +97,10 @@ func (c *chip) place(p part) (part, error) {
 		return p, problem.Refused("wrong-chip", "%s is made for the USB device %04x:%04x, and this is %s", p.Owner, wanted.Vendor, wanted.Product, c.Chip.USB).
 			WithHint("check the file and the board; 'fwpkg compose --usb' marks the file for another device")
 	}
+	if family := p.file.Family; family != 0 && len(c.Chip.Families) > 0 && !slices.Contains(c.Chip.Families, family) {
+		return p, problem.Refused("wrong-chip", "%s is made for the UF2 family 0x%08X, and the %s takes 0x%08X", p.Owner, family, c.Chip.Name, c.Chip.Families[0]).
+			WithHint("nothing was erased; check the file and the board")
+	}
 	if !p.file.Unplaced {
 		return p, nil
 	}

@@ -7,7 +7,6 @@ import (
 	"hash/crc32"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -95,24 +94,25 @@ func TestBoardsComeAndGoOnASerialPort(t *testing.T) {
 	}
 }
 
-func TestFourDFUDevices(t *testing.T) {
+func TestFourDFUDevices(t *testing.T) { flashFourOnTheRig(t, "f407", "stm32f407xg") }
+
+// They have no ID, and all four have the same USB serial number.
+func TestFourRP2040s(t *testing.T) { flashFourOnTheRig(t, "rp2040", "pico") }
+
+func flashFourOnTheRig(t *testing.T, device, board string) {
 	t.Parallel()
 	testenv.Linux(t)
 	testenv.Tool(t, "umockdev-run")
 	folder := t.TempDir()
-	source, firmware := writeProduct(t, folder, "stm32f407xg", 5000)
-	args := []string{"--device", "f407", "--count", "4", "--static", "--no-pacing", "--dump", "flash.bin", "--",
+	source, firmware := writeProduct(t, folder, board, 5000)
+	args := []string{"--device", device, "--count", "4", "--static", "--no-pacing", "--dump", "flash.bin", "--",
 		testenv.Binary(t), "station", source, "--once", "--serial", "SN{n:06}", "--ledger", "line.db"}
 	for i := 1; i <= 4; i++ {
 		args = append(args, "--slot", fmt.Sprintf("%d=usb:1-%[1]d", i))
 	}
-	rig := exec.Command(testenv.Shared(t, usbrig.Program), args...)
-	var stdout, stderr strings.Builder
-	rig.Dir, rig.Env, rig.Stdout, rig.Stderr = folder, append(os.Environ(), testenv.Isolated(folder)...), &stdout, &stderr
-	failure := rig.Run()
-	report, err := usbrig.Parse(stderr.String())
-	if failure != nil || err != nil || report.Violations != 0 {
-		t.Fatalf("%v, %v:\n%s%s", failure, err, &stdout, &stderr)
+	report, err := usbrig.Run(t.Context(), testenv.Shared(t, usbrig.Program), folder, args)
+	if err != nil || report.Exit != 0 || report.Violations != 0 {
+		t.Fatalf("%v: %+v", err, report)
 	}
 	var serials []string
 	for i, dump := range []string{"flash.bin", "flash.bin.1", "flash.bin.2", "flash.bin.3"} {

@@ -95,7 +95,9 @@ func tryFlash(t *testing.T, open Opener, content flash.Content) (flash.Result, e
 		return flash.Result{}, err
 	}
 	result, err := session.Execute(t.Context(), plan)
-	if err == nil && (result.Verified != plan.Steps[0].Verify || !result.Started || fraction != 1) {
+	// Noise is no program, and a driver that can tell says so before and after.
+	unbootable := plan.Steps[0].Memory.Screen != nil && len(plan.Warnings) > 0 && len(result.Warnings) > 0
+	if err == nil && (result.Verified != plan.Steps[0].Verify || !result.Started && !unbootable || fraction != 1) {
 		t.Errorf("the flash ended at %v with %+v", fraction, result)
 	}
 	return result, err

@@ -113,8 +113,8 @@ func TestRigUnderstatedPages(t *testing.T) {
 	r.write("built.hex", built.Bytes())
 	const device = "--no-pacing --device understated-pages --preload old.bin"
 	o := r.succeeds(device, "fwpkg flash --port usb --json", true)
-	if !bytes.Equal(o.flash[3*kib:][:64], old[3*kib:][:64]) || !strings.Contains(o.stdout+o.Stderr, "written back") {
-		t.Errorf("the calibration is lost, or its rescue is not told:\n%s%s", o.stdout, o.Stderr)
+	if !bytes.Equal(o.flash[3*kib:][:64], old[3*kib:][:64]) || !strings.Contains(o.Stdout+o.Stderr, "written back") {
+		t.Errorf("the calibration is lost, or its rescue is not told:\n%s%s", o.Stdout, o.Stderr)
 	}
 
 	// One changed page takes its neighbour with it, which was to be skipped.
@@ -131,6 +131,6 @@ func TestRigEraseOnWrite(t *testing.T) {
 	r.write("old.bin", r.read("old.bin")[:128*kib])
 	o := r.shell("--no-pacing --device erase-on-write --preload old.bin", "fwpkg flash app.bin@0x08001000 --board dfu --port usb --json")
 	if o.Exit != 0 || o.verdict().Verified || !bytes.HasPrefix(o.flash[4*kib:], image) || o.Devices[0].BytesWritten != 3*kib {
-		t.Errorf("exit %d, image on chip %v, %+v\n%s%s", o.Exit, bytes.HasPrefix(o.flash[4*kib:], image), o.Devices, o.stdout, o.Stderr)
+		t.Errorf("exit %d, image on chip %v, %+v\n%s%s", o.Exit, bytes.HasPrefix(o.flash[4*kib:], image), o.Devices, o.Stdout, o.Stderr)
 	}
 }

@@ -123,8 +123,8 @@ func TestRigG0B1IsKnownForAROM(t *testing.T) {
 	const g0b1 = "--no-pacing --device g0b1"
 	r.refuses(g0b1, flashF407, 1, "wrong-chip")
 	for _, name := range []string{"stm32", "stm32g0b1xe"} {
-		if o := r.succeeds(g0b1, flashAs(name, "0x08000000"), true); !strings.Contains(o.stdout, "nBOOT_SEL") || strings.Contains(o.stdout, "alternate") {
-			t.Errorf("%s: the warnings are wrong: %s", name, o.stdout)
+		if o := r.succeeds(g0b1, flashAs(name, "0x08000000"), true); !strings.Contains(o.Stdout, "nBOOT_SEL") || strings.Contains(o.Stdout, "alternate") {
+			t.Errorf("%s: the warnings are wrong: %s", name, o.Stdout)
 		}
 	}
 	r.refuses(g0b1+"-locked", flashAs("stm32g0b1xe", "0x08000000"), 1, "read-protected")
@@ -138,7 +138,7 @@ func TestRigBoardsBehindTheirOwnBootloaders(t *testing.T) {
 	r.refuses(pill, flashAs("bluepill", "0x08000000"), 1, "reserved-memory")
 	r.refuses(pill, flashAs("stm32f407xg", "0x08004000"), 1, "wrong-chip")
 	if o := r.shell(pill, flashAs("bluepill", "0x08001000")); o.Exit != 0 || string(o.flash[4*kib:][:3000]) != string(r.image) {
-		t.Errorf("exit %d\n%s", o.Exit, o.stdout)
+		t.Errorf("exit %d\n%s", o.Exit, o.Stdout)
 	}
 	r.succeeds("--no-pacing --device uno-r4", flashAs("uno-r4", "0x4000"), true)
 }

@@ -52,8 +52,8 @@ func TestRigUnoR4LeavesItsBootloader(t *testing.T) {
 	onBothBackEnds(t, func(r *rig) {
 		r.use(noise(1, 1000))
 		line := strings.Replace(flashPlain, "usb", "usb,alt=0", 1)
-		if o := r.succeeds("--no-pacing --device uno-r4", line, true); !strings.Contains(o.stdout, `"started": true`) {
-			r.Errorf("not started: %s", o.stdout)
+		if o := r.succeeds("--no-pacing --device uno-r4", line, true); !strings.Contains(o.Stdout, `"started": true`) {
+			r.Errorf("not started: %s", o.Stdout)
 		}
 	})
 }

@@ -57,8 +57,8 @@ func TestLockThatDoesNotTakeIsAFailure(t *testing.T) {
 func TestRigLock(t *testing.T) {
 	r := newRig(t, "usbfs")
 	o := r.shell(quickF407, flashF407+" --lock")
-	if o.Exit != 0 || !strings.Contains(o.stdout, `"locked": true`) || !bytes.HasPrefix(o.flash, r.image) || o.Devices[0].OptionBytes != "ef5510aaef5510aaff3f00c0ff3f00c0" {
-		t.Errorf("exit %d, %+v\n%s%s", o.Exit, o.Devices, o.stdout, o.Stderr)
+	if o.Exit != 0 || !strings.Contains(o.Stdout, `"locked": true`) || !bytes.HasPrefix(o.flash, r.image) || o.Devices[0].OptionBytes != "ef5510aaef5510aaff3f00c0ff3f00c0" {
+		t.Errorf("exit %d, %+v\n%s%s", o.Exit, o.Devices, o.Stdout, o.Stderr)
 	}
 	if o := r.fails(quickF407+"--fault bitflip", flashF407+" --lock", 1, "verify-failed"); o.Devices[0].OptionBytes[:4] != "efaa" {
 		t.Errorf("a wrong program was locked in: %s", o.Devices[0].OptionBytes)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -70,11 +69,10 @@ func (r *rig) write(name string, content []byte) {
 
 func (r *rig) read(name string) []byte { return must(os.ReadFile(filepath.Join(r.folder, name))) }
 
-// outcome is the rig's report, what the last command printed, and the flash afterwards.
+// outcome is the rig's report, and the flash afterwards.
 type outcome struct {
 	usbrig.Report
-	stdout string
-	flash  []byte
+	flash []byte
 }
 
 // shell runs a command line under the rig, and fails the test at any violation.
@@ -84,16 +82,13 @@ func (r *rig) shell(options, line string) outcome {
 	if r.static && !strings.HasPrefix(line, "dfu-util") {
 		arguments = append(arguments, "--static")
 	}
-	var stdout, stderr strings.Builder
-	command := exec.CommandContext(r.Context(), r.program, append(arguments, "--", "sh", "-c", line)...)
-	command.Dir, command.Stdout, command.Stderr = r.folder, &stdout, &stderr
-	command.Env = slices.Concat(os.Environ(), testenv.Isolated(r.TempDir()), []string{"PATH=" + filepath.Dir(r.fwpkg) + ":" + os.Getenv("PATH")})
-	_ = command.Run() // the report has the exit status
-	report, err := usbrig.Parse(stderr.String())
+	// Each command has a state of its own, so that none finds the backup of an earlier chip.
+	settings := append(testenv.Isolated(r.TempDir()), "PATH="+filepath.Dir(r.fwpkg)+":"+os.Getenv("PATH"))
+	report, err := usbrig.Run(r.Context(), r.program, r.folder, append(arguments, "--", "sh", "-c", line), settings...)
 	if err != nil || report.Violations > 0 {
 		r.Fatalf("%s: %s: %v, violations %q", options, line, err, report.FirstViolations)
 	}
-	return outcome{report, stdout.String(), r.read("flash.bin")}
+	return outcome{report, r.read("flash.bin")}
 }
 
 const (
@@ -108,7 +103,7 @@ func (o outcome) verdict() (said struct {
 	Verified bool
 	Error    struct{ Code string }
 }) {
-	_ = json.Unmarshal([]byte(o.stdout), &said) // no verdict fails whatever is expected of it
+	_ = json.Unmarshal([]byte(o.Stdout), &said) // no verdict fails whatever is expected of it
 	return said
 }
 
@@ -116,10 +111,10 @@ func (r *rig) succeeds(options, line string, verified bool) outcome {
 	r.Helper()
 	o := r.shell(options, line)
 	if o.Exit != 0 || o.verdict().Verified != verified || !bytes.HasPrefix(o.flash, r.image) || !o.Devices[0].Booted {
-		r.Errorf("%s: exit %d, image on chip %v, %+v\n%s%s", options, o.Exit, bytes.HasPrefix(o.flash, r.image), o.Devices, o.stdout, o.Stderr)
+		r.Errorf("%s: exit %d, image on chip %v, %+v\n%s%s", options, o.Exit, bytes.HasPrefix(o.flash, r.image), o.Devices, o.Stdout, o.Stderr)
 	}
-	if !verified && !strings.Contains(o.stdout+o.Stderr, "not verified") {
-		r.Errorf("%s: does not say that it is not verified\n%s%s", options, o.stdout, o.Stderr)
+	if !verified && !strings.Contains(o.Stdout+o.Stderr, "not verified") {
+		r.Errorf("%s: does not say that it is not verified\n%s%s", options, o.Stdout, o.Stderr)
 	}
 	return o
 }
@@ -128,7 +123,7 @@ func (r *rig) fails(options, line string, exit int, code string) outcome {
 	r.Helper()
 	o := r.shell(options, line)
 	if said := o.verdict(); o.Exit != exit || said.Error.Code != code || said.Verified || o.Devices[0].Booted {
-		r.Errorf("%s: exit %d, want %d with %s; %+v\n%s%s", options, o.Exit, exit, code, o.Devices, o.stdout, o.Stderr)
+		r.Errorf("%s: exit %d, want %d with %s; %+v\n%s%s", options, o.Exit, exit, code, o.Devices, o.Stdout, o.Stderr)
 	}
 	return o
 }
@@ -192,13 +187,13 @@ func TestRigHungDevice(t *testing.T) {
 func TestRigSeveralDevices(t *testing.T) {
 	onBothBackEnds(t, func(r *rig) {
 		for _, line := range []string{flashF407, strings.Replace(flashF407, " --port usb", "", 1)} {
-			if o := r.refuses(quickF407+"--count 2", line, 2, "several-ports"); !strings.Contains(o.stdout, "usb:1-1") || !strings.Contains(o.stdout, "usb:1-2") {
-				r.Errorf("the devices are not listed: %s", o.stdout)
+			if o := r.refuses(quickF407+"--count 2", line, 2, "several-ports"); !strings.Contains(o.Stdout, "usb:1-1") || !strings.Contains(o.Stdout, "usb:1-2") {
+				r.Errorf("the devices are not listed: %s", o.Stdout)
 			}
 		}
 		o := r.shell(quickF407+"--count 2", "fwpkg devices && "+strings.Replace(flashF407, "usb", "usb:1-2", 1))
-		if o.Exit != 0 || o.Devices[0].BytesWritten > 0 || !bytes.HasPrefix(r.read("flash.bin.1"), r.image) || !strings.Contains(o.stdout, "3576345C3138") {
-			r.Errorf("exit %d, %+v\n%s%s", o.Exit, o.Devices, o.stdout, o.Stderr)
+		if o.Exit != 0 || o.Devices[0].BytesWritten > 0 || !bytes.HasPrefix(r.read("flash.bin.1"), r.image) || !strings.Contains(o.Stdout, "3576345C3138") {
+			r.Errorf("exit %d, %+v\n%s%s", o.Exit, o.Devices, o.Stdout, o.Stderr)
 		}
 	})
 }
@@ -223,7 +218,7 @@ func TestRigGuards(t *testing.T) {
 	o := r.shell(quickF407, "fwpkg flash otp.bin@0x1FFF7820 --board stm32 --port usb --allow otp --no-start && "+
 		"fwpkg read --board stm32 --port usb --range 0x1FFF7820+8 -o back.bin")
 	if o.Exit != 0 || string(r.read("back.bin")) != "SN000042" {
-		t.Errorf("exit %d\n%s%s", o.Exit, o.stdout, o.Stderr)
+		t.Errorf("exit %d\n%s%s", o.Exit, o.Stdout, o.Stderr)
 	}
 }
 
@@ -240,7 +235,7 @@ func TestRigCostsNoMoreThanDFUUtil(t *testing.T) {
 
 func TestRigWithoutLibusbGivesTheRemedy(t *testing.T) {
 	r := newRig(t, "libusb")
-	if o := r.refuses(quickF407, "FWPKG_LIBUSB=./absent.so "+flashF407, 3, "usb-library"); !strings.Contains(o.stdout, "apt install libusb-1.0-0") {
-		t.Errorf("no remedy in %s", o.stdout)
+	if o := r.refuses(quickF407, "FWPKG_LIBUSB=./absent.so "+flashF407, 3, "usb-library"); !strings.Contains(o.Stdout, "apt install libusb-1.0-0") {
+		t.Errorf("no remedy in %s", o.Stdout)
 	}
 }

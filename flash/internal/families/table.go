@@ -11,11 +11,15 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/esp"
 	"github.com/fwpkg/fwpkg/flash/internal/esp/espsim"
 	"github.com/fwpkg/fwpkg/flash/internal/family"
+	"github.com/fwpkg/fwpkg/flash/internal/pico"
+	"github.com/fwpkg/fwpkg/flash/internal/pico/picosim"
 	"github.com/fwpkg/fwpkg/flash/internal/probe"
 	"github.com/fwpkg/fwpkg/flash/internal/probe/probesim"
 	"github.com/fwpkg/fwpkg/flash/internal/simchip"
 	"github.com/fwpkg/fwpkg/flash/internal/stm32"
 	"github.com/fwpkg/fwpkg/flash/internal/stm32/stm32sim"
+	"github.com/fwpkg/fwpkg/flash/internal/uf2"
+	"github.com/fwpkg/fwpkg/flash/internal/uf2/uf2sim"
 )
 
 type simulators = map[boards.Protocol]simchip.Model
@@ -59,5 +63,18 @@ var table = []family.Row{
 		Open:      probe.Connect,
 		// The probe is the fixture's. A program may take the debug pins, and each look would reset it.
 		Arrival: family.Arrival{HidesWhenStarted: true, Reenters: true},
+	},
+	{
+		Protocols: simulators{boards.PICOBOOT: picosim.Model()},
+		Ports:     []*family.PortKind{pico.Ports, pico.ProgramPorts},
+		Open:      pico.Connect,
+		AsksChip:  true,
+		Arrival:   family.Arrival{ComesWithUnit: true, HidesWhenStarted: true},
+	},
+	{
+		Protocols: simulators{boards.UF2: uf2sim.Model()},
+		Ports:     []*family.PortKind{uf2.Ports},
+		Open:      uf2.Connect,
+		Arrival:   family.Arrival{ComesWithUnit: true, HidesWhenStarted: true},
 	},
 }

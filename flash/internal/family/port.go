@@ -63,7 +63,11 @@ type Port struct {
 func Describe(ports ...Port) string {
 	described := make([]string, len(ports))
 	for i, p := range ports {
-		described[i] = strings.TrimSpace(fmt.Sprintf("%s (%s %s", p.Name, p.USB, p.Product)) + ")"
+		about := p.Product
+		if p.USB != (boards.USBID{}) {
+			about = p.USB.String() + " " + about
+		}
+		described[i] = fmt.Sprintf("%s (%s)", p.Name, strings.TrimSpace(about))
 	}
 	return strings.Join(described, ", ")
 }

@@ -1,5 +1,5 @@
 // Package host is a computer as a driver sees it. Drivers reach serial ports,
-// USB and the time only through the Host that package connect hands them, so
+// USB, drives and the time only through the Host that package connect hands them, so
 // one value decides whether all of those are real or simulated.
 package host
 
@@ -7,11 +7,12 @@ import (
 	"context"
 	"time"
 
+	"github.com/fwpkg/fwpkg/flash/internal/drive"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 )
 
-// Host is a computer's serial ports, its USB bus and its clock.
+// Host is a computer's serial ports, its USB bus, its drives and its clock.
 type Host interface {
 	// Open opens a serial port.
 	Open(name string, mode serial.Mode) (serial.Port, error)
@@ -19,6 +20,8 @@ type Host interface {
 	List() ([]serial.Info, error)
 	// USB returns the bus. A driver asks once, and keeps it.
 	USB() usb.Bus
+	// Drives returns the removable drives, and is asked once too.
+	Drives() drive.Drives
 	Sleep(ctx context.Context, duration time.Duration) error
 	Now() time.Time
 }
@@ -35,6 +38,8 @@ func (system) Open(name string, mode serial.Mode) (serial.Port, error) {
 func (system) List() ([]serial.Info, error) { return serial.List() }
 
 func (system) USB() usb.Bus { return usb.System() }
+
+func (system) Drives() drive.Drives { return drive.System() }
 
 func (system) Sleep(ctx context.Context, duration time.Duration) error {
 	return serial.Sleep(ctx, duration)

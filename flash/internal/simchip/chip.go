@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/flash/internal/drive"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -29,6 +30,8 @@ type Model struct {
 	SerialPort func(*UART) (port serial.Info, present bool)
 	// USB plugs a chip into a bus of its own, at USBPath.
 	USB func(Computer) usb.Bus
+	// Drive mounts a chip as the only drive, at DriveFolder.
+	Drive func(Computer) drive.Drives
 }
 
 // Options is sim.Options with the protocol settled.

@@ -1,6 +1,7 @@
 package simchip
 
 import (
+	"github.com/fwpkg/fwpkg/flash/internal/drive"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/internal/usb"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -11,6 +12,8 @@ const (
 	SerialName = "the simulated port"
 	// USBPath is the socket of every simulated device; each has a bus to itself.
 	USBPath = "1-1"
+	// DriveFolder is where a chip's drive is mounted.
+	DriveFolder = "the simulated drive"
 )
 
 // Computer is what a chip is plugged into. Its clock is the chip's.
@@ -64,6 +67,17 @@ func (c Computer) USB() usb.Bus {
 	c.CatchUp()
 	c.PlugIn()
 	return c.model.USB(c)
+}
+
+// Drives plugs the chip in anew at each call. There are none if the chip is no drive.
+func (c Computer) Drives() drive.Drives {
+	if c.model.Drive == nil {
+		return drive.None
+	}
+	c.Lock()
+	defer c.Unlock()
+	c.PlugIn()
+	return c.model.Drive(c)
 }
 
 type emptyBus struct{ usb.Clock }

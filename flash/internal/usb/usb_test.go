@@ -106,7 +106,7 @@ func TestShippedRulesHoldTheRuleThatTheHintGives(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, id := range []ID{{0x0483, 0xDF11}, {0x28E9, 0x0189}} {
+	for _, id := range []ID{{0x0483, 0xDF11}, {0x28E9, 0x0189}, {0x2E8A, 0x0003}, {0x2E8A, 0x000F}} {
 		quoted := strings.Split(problem.From(errDenied("linux", Info{ID: id})).Hint(), "'")[1]
 		if rule := strings.TrimPrefix(quoted, `SUBSYSTEM=="usb", `); !strings.Contains(string(rules), rule) {
 			t.Errorf("the rules lack %s", rule)

@@ -2,10 +2,10 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -65,17 +65,13 @@ type dfuTarget struct{ device, board, address, peer string }
 
 // underUSBRig accepts a run only if it leaves the image on the device.
 func (b *bench) underUSBRig(image []byte, rig string, arguments []string) (usbrig.Report, error) {
-	var stderr bytes.Buffer
-	command := exec.Command(rig, arguments...)
-	command.Dir, command.Env, command.Stderr = b.folder, append(os.Environ(), testenv.Isolated(b.folder)...), &stderr
-	_ = command.Run() // the report has the exit status
-	report, err := usbrig.Parse(stderr.String())
+	report, err := usbrig.Run(context.Background(), rig, b.folder, arguments)
 	if err != nil {
 		return report, err
 	}
 	flash, err := os.ReadFile(b.path("flash.bin"))
 	if err == nil && (report.Exit != 0 || report.Violations != 0 || !bytes.HasPrefix(flash, image)) {
-		err = fmt.Errorf("%v did not flash the image: %s", arguments, stderr.String())
+		err = fmt.Errorf("%v did not flash the image: %s", arguments, report.Stderr)
 	}
 	return report, err
 }

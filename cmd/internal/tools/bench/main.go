@@ -18,7 +18,7 @@ import (
 
 // suites holds the groups of measurements by name.
 var suites = map[string]func(*bench) error{
-	"files": benchFiles, "scaling": benchScaling, "flashing": benchFlashing, "dfu": benchDFU, "esp": benchESP, "ledger": benchLedger,
+	"files": benchFiles, "scaling": benchScaling, "flashing": benchFlashing, "dfu": benchDFU, "pico": benchPico, "esp": benchESP, "ledger": benchLedger,
 }
 
 // bench is what a suite works with.

@@ -210,6 +210,11 @@ func (p *elfPatch) append(data []byte) uint64 {
 
 func (p *elfPatch) writeTables() {
 	if p.segmentsChanged {
+		// A segment may map the old table, which would then pass for data.
+		old := region.Span(p.header.Phoff, uint64(p.header.Phentsize)*uint64(len(p.program.Progs)))
+		for _, r := range region.NewSet(old.Intersect(region.Span(0, uint64(len(p.content))))).Subtract(p.sections) {
+			clear(p.content[r.Start:r.End])
+		}
 		var table []byte
 		for _, segment := range p.segments {
 			table = append(table, p.segment(segment)...)

@@ -74,6 +74,16 @@ func TestAnELFFileGainsWhatItHasNoPlaceFor(t *testing.T) {
 	}
 }
 
+func TestAnELFCopyThatStillMapsItsHeadersReadsWithoutWarning(t *testing.T) {
+	t.Parallel()
+	content, want := patched(t, testELF{order: binary.LittleEndian, kind: elf.ET_EXEC, mapsHeaders: true}.bytes(), at(0x800E, "trailer"))
+	file, err := parse(content, hex.ReadOptions{})
+	must(t, err)
+	if sameData(t, file.Image, want); len(file.Warnings) > 0 {
+		t.Errorf("got %q", file.Warnings)
+	}
+}
+
 func TestELFCopiesThatAreRefused(t *testing.T) {
 	t.Parallel()
 	err := hex.Write(io.Discard, imageOf(t, at(0, "a")), hex.WriteOptions{Format: hex.ELF})

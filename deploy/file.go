@@ -6,13 +6,12 @@ import (
 	"hash"
 	"io"
 	"path"
-	"slices"
 	"strings"
-	"unicode"
 
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/fwpkg/fwpkg/deploy/internal/naming"
+	"github.com/fwpkg/fwpkg/internal/dosdevice"
 	"github.com/fwpkg/fwpkg/internal/printable"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -114,7 +113,6 @@ func checkFileName(name string) error {
 func nameFault(part string) string {
 	stem, _, _ := strings.Cut(strings.ToUpper(part), ".")
 	stem = strings.TrimRight(stem, " ")
-	port := strings.TrimRightFunc(stem, unicode.IsNumber)
 	switch {
 	case part == "" || part == "." || part == "..":
 		return "it does not stay inside the package's folder"
@@ -126,8 +124,7 @@ func nameFault(part string) string {
 		return "it has a control character"
 	case strings.HasSuffix(part, ".") || strings.HasSuffix(part, " "):
 		return "Windows drops a final dot or space"
-	case slices.Contains([]string{"CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"}, stem),
-		(port == "COM" || port == "LPT") && len([]rune(stem)) == len("COM1"):
+	case dosdevice.Is(part):
 		return "Windows takes it for a device"
 	case isShortAlias(stem):
 		return "Windows takes it for the short form of another name"

@@ -8,8 +8,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
+	"strings"
 
 	"github.com/fwpkg/fwpkg/deploy"
+	"github.com/fwpkg/fwpkg/internal/dosdevice"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -44,6 +47,13 @@ func (f *Folder) Put(ctx context.Context, pkg *deploy.Package, replace bool) (Re
 }
 
 func (f *Folder) store(ctx context.Context, pkg *deploy.Package, how storing) (Receipt, error) {
+	for _, name := range []string{pkg.Ref().ID, pkg.Ref().Variant} {
+		// Windows takes "con" for a device, and "beta." for "beta".
+		if runtime.GOOS == "windows" && (dosdevice.Is(name) || strings.HasSuffix(name, ".")) {
+			return Receipt{}, f.cannotWrite(pkg.Ref(), problem.BadInput("unsafe-name", "%q cannot name a folder on Windows", name).
+				WithHint("give the package another id or variant, or pass it on as a bundle, which needs no folder"))
+		}
+	}
 	stage, err := beginStaging(ctx, f.root)
 	if err != nil {
 		return Receipt{}, f.cannotWrite(pkg.Ref(), err)

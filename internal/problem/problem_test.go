@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"runtime"
 	"syscall"
 	"testing"
 )
@@ -26,7 +27,11 @@ func TestFromClassifies(t *testing.T) {
 			t.Errorf("%v: got %d %s %q %q", test.err, got.Status(), got.Code(), got, got.Hint())
 		}
 	}
-	if got := From(&fs.PathError{Op: "write", Path: "a.hex", Err: syscall.ENOSPC}); got.Status() != StatusFailed {
+	diskFull := syscall.ENOSPC
+	if runtime.GOOS == "windows" {
+		diskFull = windowsDiskFull
+	}
+	if got := From(&fs.PathError{Op: "write", Path: "a.hex", Err: diskFull}); got.Status() != StatusFailed {
 		t.Errorf("a full disk is %s", got.Code())
 	}
 }

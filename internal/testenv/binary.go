@@ -20,9 +20,18 @@ var built sync.Map
 // its path. All test packages share one copy under bin/, since linking is slow.
 func Binary(t testing.TB, tags ...string) string {
 	t.Helper()
+	return BinaryFor(t, runtime.GOOS, tags...)
+}
+
+// BinaryFor is Binary for any operating system.
+func BinaryFor(t testing.TB, system string, tags ...string) string {
+	t.Helper()
 	folder := Repository(t, "bin/"+strings.Join(append([]string{"test"}, tags...), "-"))
 	path := filepath.Join(folder, "fwpkg")
-	if runtime.GOOS == "windows" {
+	if system != runtime.GOOS {
+		path += "-" + system
+	}
+	if system == "windows" {
 		path += ".exe"
 	}
 	if _, done := built.Load(path); done {
@@ -38,7 +47,7 @@ func Binary(t testing.TB, tags ...string) string {
 	defer lock.Close()
 	build := exec.Command("go", "build", "-buildvcs=false", "-tags", strings.Join(tags, ","), "-o", path, "./cmd/fwpkg")
 	build.Dir = Repository(t, ".")
-	build.Env = slices.Concat(startEnvironment, []string{"CGO_ENABLED=0"})
+	build.Env = slices.Concat(startEnvironment, []string{"CGO_ENABLED=0", "GOOS=" + system})
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building fwpkg: %v\n%s", err, output)
 	}

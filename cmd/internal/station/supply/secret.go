@@ -42,12 +42,12 @@ func (s *Supply) Conceal(err error, values Values) error {
 	return concealed{s.ConcealText(err.Error(), values), problem.From(err)}
 }
 
-// ConcealText takes a unit's secrets out of a message. Where there are any, it
-// also takes out the bytes that a failed comparison shows, which may be part of one.
+// ConcealText takes a unit's secrets out of a message, also where they are cut short or
+// respelt. If there are any, it takes out the bytes that a failed comparison shows too.
 func (*Supply) ConcealText(message string, values Values) string {
 	for _, name := range values.secrets {
 		if value := values.ByName[name]; value != "" {
-			message = strings.ReplaceAll(message, value, ledger.Hidden)
+			message = hideEchoes(strings.ReplaceAll(message, value, ledger.Hidden), value)
 			message = shownBytes().ReplaceAllString(message, "$1 (hidden)")
 		}
 	}

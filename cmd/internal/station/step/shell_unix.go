@@ -8,29 +8,39 @@ import (
 	"fmt"
 	"os/exec"
 	"regexp"
-	"runtime"
 	"strings"
 	"syscall"
 )
 
 const systemShell = "/bin/sh"
 
-// shell gives the command a process group, so that it can be ended as a whole.
 func shell(ctx context.Context, line string) *exec.Cmd {
-	process := exec.CommandContext(ctx, systemShell, "-c", line)
-	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	endWithStation(process.SysProcAttr)
-	process.Cancel = func() error { return syscall.Kill(-process.Process.Pid, syscall.SIGTERM) }
-	return process
+	return exec.CommandContext(ctx, systemShell, "-c", line)
 }
 
+// watchdog leads a command's process group. If its input ends without a line, the
+// station has died, and the command must not go on working the next unit's fixture.
+const watchdog = `read -r done || { trap '' TERM; kill -s TERM 0; sleep 2; kill -s KILL 0; }`
+
+// runToEnd gives the command a process group, so that it can be ended as a whole.
 func runToEnd(ctx context.Context, process *exec.Cmd) error {
-	runtime.LockOSThread() // to Linux, a command's parent is the thread that started it
-	defer runtime.UnlockOSThread()
-	err := process.Run()
-	if err != nil && ctx.Err() != nil && process.Process != nil {
-		_ = syscall.Kill(-process.Process.Pid, syscall.SIGKILL) // whatever did not heed SIGTERM
+	leader := exec.Command(systemShell, "-c", watchdog)
+	leader.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	lifeline, err := leader.StdinPipe()
+	if err == nil {
+		err = leader.Start()
 	}
+	if err != nil {
+		return err
+	}
+	group := leader.Process.Pid
+	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: group}
+	process.Cancel = func() error { return syscall.Kill(-group, syscall.SIGTERM) }
+	if err = process.Run(); err != nil && ctx.Err() != nil {
+		_ = syscall.Kill(-group, syscall.SIGKILL) // whatever did not heed SIGTERM
+	}
+	_, _ = lifeline.Write([]byte("\n")) // it may have been ended with its group
+	_ = leader.Wait()
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"maps"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -53,6 +54,32 @@ func TestEndedCommandTakesItsChildrenAlong(t *testing.T) {
 	if err := <-ended; !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
+	if n, _ := alive.Read(make([]byte, 1)); n != 0 { // returns only once the child is gone
+		t.Error("the child wrote")
+	}
+}
+
+func TestKilledStationTakesItsCommandsAlong(t *testing.T) {
+	t.Parallel()
+	const folderVariable = "STEP_TEST_FOLDER"
+	if folder := os.Getenv(folderVariable); folder != "" {
+		c := Command{Line: `(trap '' TERM; exec 3>alive; exec sleep 3600) & wait`, Folder: folder, Timeout: time.Hour}
+		_, _ = c.Run(t.Context(), nil, nil)
+		return
+	}
+	path := filepath.Join(t.TempDir(), "alive")
+	station := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+	station.Env = append(os.Environ(), folderVariable+"="+filepath.Dir(path))
+	if err := errors.Join(syscall.Mkfifo(path, 0o600), station.Start()); err != nil {
+		t.Fatal(err)
+	}
+	alive, err := os.Open(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer alive.Close()
+	_ = station.Process.Kill()
+	_ = station.Wait()
 	if n, _ := alive.Read(make([]byte, 1)); n != 0 { // returns only once the child is gone
 		t.Error("the child wrote")
 	}

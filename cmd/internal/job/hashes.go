@@ -15,6 +15,11 @@ func (l *Link) unproven(ctx context.Context, space region.Memory, image *hex.Ima
 	if len(where) == 0 || !slices.ContainsFunc(l.Chip.Memories, func(m flash.Memory) bool { return m.Space == space && m.Hash != flash.NoHash }) {
 		return where, nil
 	}
+	return l.compare(ctx, space, image, where)
+}
+
+// compare returns the places in where at which the chip does not hold the image.
+func (l *Link) compare(ctx context.Context, space region.Memory, image *hex.Image, where region.Set) (region.Set, error) {
 	wanted := image.Clone()
 	for _, r := range image.Ranges().Subtract(where) {
 		wanted.Remove(r)

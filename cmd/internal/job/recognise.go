@@ -41,15 +41,20 @@ func (e *Examiner) reader(ctx context.Context, memory region.Memory) trace.Reade
 	}
 }
 
+func isReadable(m flash.Memory) bool   { return !m.Unreadable }
+func isComparable(m flash.Memory) bool { return !m.Unreadable || m.Hash != flash.NoHash }
+
 // fits reports whether the chip has readable memory wherever the part has data or fields.
-func (e *Examiner) fits(p deploy.Part) bool {
-	var readable []region.Range
+func (e *Examiner) fits(p deploy.Part) bool { return e.liesIn(p, isReadable) }
+
+func (e *Examiner) liesIn(p deploy.Part, suits func(flash.Memory) bool) bool {
+	var suitable []region.Range
 	for _, memory := range e.link.Chip.Memories {
-		if memory.Space == p.Memory && !memory.Unreadable {
-			readable = append(readable, memory.Range)
+		if memory.Space == p.Memory && suits(memory) {
+			suitable = append(suitable, memory.Range)
 		}
 	}
-	return len(flashedRanges(p).Union(p.Layout.UnitRanges()).Subtract(region.NewSet(readable...))) == 0
+	return len(flashedRanges(p).Union(p.Layout.UnitRanges()).Subtract(region.NewSet(suitable...))) == 0
 }
 
 func flashedRanges(p deploy.Part) region.Set { return p.Image.Ranges().Subtract(p.Layout.Ignored()) }
@@ -94,7 +99,7 @@ func (e *Examiner) holdsAll(ctx context.Context, parts []deploy.Part) (bool, err
 	// Blank flash must not count as holding a package that is only filler or open fields.
 	distinctive := false
 	for _, p := range parts {
-		if !e.fits(p) {
+		if !e.liesIn(p, isComparable) {
 			return false, nil
 		}
 		fixed := flashedRanges(p).Subtract(p.Layout.UnitDependent()).Subtract(bootloaderOwned(p))
@@ -113,6 +118,10 @@ func (e *Examiner) holdsAll(ctx context.Context, parts []deploy.Part) (bool, err
 // differs looks at the fields and the first block before the rest: a version or
 // a checksum tells releases apart in a few bytes.
 func (e *Examiner) differs(ctx context.Context, p deploy.Part, fixed region.Set) (differs bool, err error) {
+	if !e.fits(p) { // so only its hashes can tell
+		wrong, err := e.link.compare(ctx, p.Memory, p.Image, fixed)
+		return len(wrong) > 0, err
+	}
 	var fields []region.Range
 	for _, reading := range p.Layout.Decode(p.Image) {
 		fields = append(fields, reading.At)
@@ -129,9 +138,9 @@ func (e *Examiner) differs(ctx context.Context, p deploy.Part, fixed region.Set)
 	return differs, err
 }
 
-// Readable reports whether the chip's flash can be looked at.
+// Readable reports whether the chip's flash can be looked at, if only by its hashes.
 func (e *Examiner) Readable() bool {
 	return !e.link.Chip.Protected && slices.ContainsFunc(e.link.Chip.Memories, func(m flash.Memory) bool {
-		return m.Space == region.Flash && !m.Unreadable
+		return m.Space == region.Flash && isComparable(m)
 	})
 }

@@ -16,7 +16,7 @@ const summaryStep = 20_000
 // a column costs the driver several times more than parsing it here. The
 // station's name comes last, as it alone may hold a line break.
 func figureColumns(outcome string) string {
-	return "concat_ws('\n', coalesce(first_seq, seq), duration_ms, phases_ms, " + outcome + ", verified, code, slot, station)"
+	return strings.Join([]string{"coalesce(first_seq, seq)", "duration_ms", "phases_ms", outcome, "verified", "code", "slot", "station"}, " || '\n' || ")
 }
 
 // figures adds up attempts in memory that hardly grows with their number.
@@ -104,7 +104,7 @@ func (f *figures) summary() Summary {
 	for kind, count := range f.kinds {
 		parts := strings.SplitN(kind, "\n", 5)
 		outcome, code, place := Outcome(parts[0]), parts[2], [2]string{parts[4], parts[3]}
-		isVerified, _ := strconv.ParseBool(parts[1]) // 1 from SQLite, t from PostgreSQL
+		isVerified, _ := strconv.ParseBool(parts[1]) // 1 from SQLite, true from PostgreSQL
 		s.add(outcome, isVerified, *count)
 		slot := slots[place]
 		slot.add(outcome, isVerified, *count)

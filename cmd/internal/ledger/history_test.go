@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -197,5 +198,21 @@ func testSecretStaysSecret(t *testing.T, location string) {
 	}
 	if got := list(t, l, Filter{})[0].Values["key"]; got != Hidden {
 		t.Errorf("the key from before it was a secret reads %q", got)
+	}
+}
+
+// SQLite takes an expression from an index only if it is written just as it is there.
+func TestSummaryReadsOnlyItsIndex(t *testing.T) {
+	t.Parallel()
+	l, run := join(t, filepath.Join(t.TempDir(), "line.db"))
+	begin(t, run, "")
+	chosen, err := l.choose(t.Context(), Filter{Since: time.Unix(1, 0), Station: "line-1", Outcome: Pass}, bySequence)
+	check(t, err)
+	var plan string
+	for query, args := range chosen.steps(figureColumns(chosen.outcome), summaryStep) {
+		check(t, l.db.QueryRow("EXPLAIN QUERY PLAN "+query, args...).Scan(new(int), new(int), new(int), &plan))
+	}
+	if !strings.Contains(plan, "COVERING INDEX fwpkg_attempts_by_seq") {
+		t.Errorf("the plan is %q", plan)
 	}
 }

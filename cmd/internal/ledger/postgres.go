@@ -98,7 +98,9 @@ func (*postgresEngine) prepareToWrite(context.Context, time.Time) error { return
 
 // dialect numbers old attempts by the clock, which is all that version 1 kept of their order.
 func (*postgresEngine) dialect() *strings.Replacer {
-	return strings.NewReplacer("{as JSON}", "::json", "{number the attempts}",
+	return strings.NewReplacer("{as JSON}", "::json",
+		"{figures}", "first_seq, duration_ms, verified, code, phases_ms",
+		"{number the attempts}",
 		`UPDATE fwpkg_attempts SET seq = place, finished = CASE WHEN outcome <> 'running' THEN place END
 		FROM (SELECT id AS attempt, row_number() OVER (ORDER BY started_ms, id) AS place FROM fwpkg_attempts) AS places WHERE id = attempt`)
 }

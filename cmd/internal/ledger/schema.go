@@ -76,8 +76,7 @@ UPDATE fwpkg_attempts SET first_seq = (SELECT min(seq) FROM fwpkg_attempts AS sa
 	WHERE unit IN (SELECT unit FROM fwpkg_attempts GROUP BY unit HAVING count(*) > 1);
 CREATE UNIQUE INDEX fwpkg_attempts_by_finish ON fwpkg_attempts (finished);
 -- A summary reads only this index.
-CREATE INDEX fwpkg_attempts_by_seq ON fwpkg_attempts
-	(seq, first_seq, duration_ms, outcome, verified, station, slot, code, phases_ms, started_ms, run);
+CREATE INDEX fwpkg_attempts_by_seq ON fwpkg_attempts (seq, {figures}, outcome, station, slot, started_ms, run);
 
 -- Two upgraded copies of one ledger get the same ID.
 ALTER TABLE fwpkg_schema ADD COLUMN ledger_id TEXT;

@@ -163,8 +163,11 @@ func (e *sqliteEngine) prepareToWrite(ctx context.Context, deadline time.Time) e
 }
 
 // dialect numbers old attempts by their rowid, which is the order in which they were stored.
+// It indexes figureColumns as one text, since joining them takes longer than all the rest of a summary.
 func (*sqliteEngine) dialect() *strings.Replacer {
-	return strings.NewReplacer("{as JSON}", "", "{number the attempts}",
+	return strings.NewReplacer("{as JSON}", "",
+		"{figures}", "coalesce(first_seq, seq) || '\n' || duration_ms || '\n' || phases_ms || '\n' || outcome || '\n' || verified || '\n' || code || '\n' || slot || '\n' || station",
+		"{number the attempts}",
 		`UPDATE fwpkg_attempts SET seq = rowid, finished = CASE WHEN outcome <> 'running' THEN rowid END`)
 }
 

@@ -123,7 +123,7 @@ func runStation(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	defer setup.Ledger.Close()
 	isFullScreen := call.AllowsFullScreen()
 	if !isFullScreen || call.Bool("once") {
-		setup.Warn = func(alert string) { call.Warn(alert) }
+		setup.Warn = call.WarnAnew
 	}
 	if !isFullScreen && !call.Bool("once") {
 		setup.Report = func(verdict station.Verdict) { logVerdict(call, verdict) }

@@ -93,8 +93,10 @@ func openStationLedger(ctx context.Context, call *cli.Call, slots []station.Slot
 	} else {
 		call.Notef("recording in %s", records.Name())
 	}
-	if err := records.CheckMarkIsKept(); err != nil {
-		call.Warn(err.Error())
+	for _, doubt := range []error{records.CheckMarkIsKept(), records.CheckReplacesNone()} {
+		if doubt != nil {
+			call.Warn(doubt.Error())
+		}
 	}
 	return records, nil
 }

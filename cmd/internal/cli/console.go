@@ -46,6 +46,14 @@ func (c *Console) Warn(warnings ...string) {
 	}
 }
 
+// WarnAnew puts a warning in the place of an outdated one, so that those of a long run do not pile up.
+func (c *Console) WarnAnew(warning, outdated string) {
+	c.mutex.Lock()
+	c.warnings = slices.DeleteFunc(c.warnings, func(kept string) bool { return kept == outdated })
+	c.mutex.Unlock()
+	c.Warn(warning)
+}
+
 // Notef tells what is going on, unless --quiet is given.
 func (c *Console) Notef(format string, args ...any) {
 	c.mutex.Lock()

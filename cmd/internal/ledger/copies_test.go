@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/testenv/ledgertest"
@@ -181,5 +182,59 @@ func TestOlderCopyIsNoticed(t *testing.T) {
 	check(t, os.WriteFile(path+"-mark", []byte("{"), 0o644))
 	if _, err := openToRead(t, path).Join(t.Context()); err == nil || !strings.Contains(err.Error(), "mark") {
 		t.Errorf("with a damaged mark: %v", err)
+	}
+}
+
+func TestMovedLedgersNumbersAreNotRepeated(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		series                    string
+		wasSimulated, isSimulated bool
+		number                    int64
+		isRefused                 bool
+	}{
+		"the same number":          {series: "SN{n}", number: 1, isRefused: true},
+		"a later start":            {series: "SN{n}", number: 2},
+		"a ledger for each day":    {series: "SN{ddd}-{n}", number: 1},
+		"after a simulated trial":  {series: "SN{n}", number: 1, wasSimulated: true},
+		"before a simulated trial": {series: "SN{n}", number: 1, isSimulated: true},
+	} {
+		path := filepath.Join(t.TempDir(), "line.db")
+		give := func(run *Run, number int64, isSimulated bool) error {
+			attempt := NewAttempt()
+			attempt.Simulated = isSimulated
+			return run.Begin(t.Context(), &attempt, func(pool *Pool) error {
+				return pool.Give(Holding{Name: "serial", Value: "SN", Counted: Counted{Series: c.series, Number: number, First: number}})
+			})
+		}
+		former, run := join(t, path)
+		check(t, give(run, 1, c.wasSimulated))
+		check(t, former.Close())
+		check(t, os.Rename(path, path+".moved"))
+		l, run := join(t, path)
+		if l.CheckReplacesNone() == nil {
+			t.Errorf("%s: there is no warning", name)
+		}
+		err := give(run, c.number, c.isSimulated)
+		if recorded := len(list(t, l, Filter{})); problem.Is(err, CodeBehind) != c.isRefused || (recorded == 0) != c.isRefused {
+			t.Errorf("%s: got %v and %d attempts", name, err, recorded)
+		}
+	}
+}
+
+func TestUpgradeNamesTheOlderStationInItsWay(t *testing.T) {
+	t.Parallel()
+	path := filepath.Join(t.TempDir(), "line.db")
+	ledgertest.LoadSample(t, 1, path)
+	old, _, err := connect(t.Context(), path, Options{}, 1)
+	check(t, err)
+	defer old.Close()
+	_, err = old.db.Exec(`PRAGMA journal_mode = WAL`)
+	check(t, err)
+	withdraw, err := old.engine.announce(t.Context(), 1)
+	check(t, err)
+	defer withdraw()
+	if _, err := Open(t.Context(), path, Options{Create: true, Patience: time.Millisecond}); err == nil || !strings.Contains(err.Error(), "older fwpkg") {
+		t.Errorf("got %v", err)
 	}
 }

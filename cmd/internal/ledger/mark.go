@@ -21,6 +21,9 @@ import (
 // CodeBehind is the problem code of a ledger that lacks values which it has given out.
 const CodeBehind = "ledger-behind"
 
+// markSuffix names the mark beside a ledger's file.
+const markSuffix = "-mark"
+
 // mark is the high-water mark: what this computer knows, outside the ledger,
 // that the ledger must hold. It names an attempt and not just a count, as other
 // computers may have gone on filling a restored ledger.
@@ -34,6 +37,8 @@ type mark struct {
 	Values   map[string]string `json:"values"`
 	// Counters has the highest number given out in each range.
 	Counters []markedCounter `json:"counters"`
+	// HasRealUnits is false as long as all were simulated.
+	HasRealUnits bool `json:"real_units"`
 }
 
 type markedCounter struct {
@@ -42,7 +47,15 @@ type markedCounter struct {
 }
 
 // readMark gives the zero mark if there is none for this ledger.
-func (l *Ledger) readMark(path string) (m mark, err error) {
+func (l *Ledger) readMark(path string) (mark, error) {
+	m, err := loadMark(path)
+	if m.LedgerID != l.id {
+		return mark{}, err
+	}
+	return m, err
+}
+
+func loadMark(path string) (m mark, err error) {
 	content, err := os.ReadFile(path)
 	if err != nil {
 		return mark{}, nil //nolint:nilerr // CheckMarkIsKept tells of a place that cannot be used
@@ -50,9 +63,6 @@ func (l *Ledger) readMark(path string) (m mark, err error) {
 	if err := json.Unmarshal(content, &m); err != nil {
 		return mark{}, problem.BadInput("bad-ledger", "the ledger's high-water mark %s is damaged: %w", path, err).
 			WithHint("make sure that the ledger is not an older copy, and delete that file")
-	}
-	if m.LedgerID != l.id {
-		return mark{}, nil
 	}
 	return m, nil
 }
@@ -114,6 +124,7 @@ func (l *Ledger) raiseMarks(ctx context.Context, checked []mark, a Attempt, give
 			if m.Attempt == checked[i].Attempt || a.Sequence > m.Sequence {
 				m.LedgerID, m.Ledger, m.Attempt, m.Sequence, m.Started, m.Values = l.id, l.name, a.ID, a.Sequence, a.Started, a.Values
 			}
+			m.HasRealUnits = m.HasRealUnits || !a.Simulated
 			for _, h := range given {
 				m.count(markedCounter{h.Name, h.Counted})
 			}

@@ -47,7 +47,7 @@ func open(ctx context.Context, location string, options Options, steps []migrati
 		l.markPaths = append(l.markPaths, filepath.Join(options.MarkFolder, digest([]byte(l.id))+".json"))
 	}
 	if file := l.file(); file != "" {
-		l.markPaths = append(l.markPaths, file+"-mark")
+		l.markPaths = append(l.markPaths, file+markSuffix)
 	}
 	return l, nil
 }
@@ -94,7 +94,7 @@ func (l *Ledger) upgrade(ctx context.Context, steps []migration, version int, op
 		return l.migrate(ctx, steps)
 	}
 	if options.Create {
-		return l, inPlace(l.patience)
+		return l, l.blameOlderStations(ctx, version, inPlace(l.patience))
 	}
 	if version == len(steps) {
 		return l, nil
@@ -104,6 +104,18 @@ func (l *Ledger) upgrade(ctx context.Context, steps []migration, version int, op
 	}
 	options.Notef("reading a copy of %s, as it is of version %d and cannot be upgraded now", l.name, version)
 	return l.standIn(ctx, steps)
+}
+
+// blameOlderStations words an upgrade that found the ledger locked.
+func (l *Ledger) blameOlderStations(ctx context.Context, version int, err error) error {
+	if err == nil || version == 0 || version == l.version || !l.engine.isTransient(err) {
+		return err
+	}
+	if isBusy, _ := l.engine.hasStations(ctx); !isBusy {
+		return err
+	}
+	return problem.Failed(CodeUnavailable, "the ledger %s cannot be upgraded while a station of an older fwpkg uses it", l.name).
+		WithHint("stop that station, and update its fwpkg too")
 }
 
 func (l *Ledger) standIn(ctx context.Context, steps []migration) (*Ledger, error) {

@@ -21,6 +21,12 @@ func (l *Ledger) Order(ctx context.Context, name string, withSimulated bool) (Or
 	return progress, l.explain(ctx, "read", err)
 }
 
+// OrderNames lists the orders that have had a good unit.
+func (l *Ledger) OrderNames(ctx context.Context) ([]string, error) {
+	all, err := column[string](ctx, l.db, `SELECT DISTINCT name FROM fwpkg_orders ORDER BY name`)
+	return all, l.explain(ctx, "read", err)
+}
+
 // Order is the progress of the attempt's order. Simulated units count only for a simulated attempt.
 func (p *Pool) Order() (OrderProgress, error) {
 	member := orderMember{storable(p.attempt.Order), p.unit, p.attempt.Simulated}

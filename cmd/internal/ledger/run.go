@@ -72,6 +72,9 @@ func (r *Run) Begin(ctx context.Context, attempt *Attempt, choose func(*Pool) er
 		if err := choose(pool); err != nil {
 			return err
 		}
+		if err := r.ledger.checkNoRepeat(opened, pool.given); err != nil {
+			return err
+		}
 		opened.Values = pool.recorded
 		return store(ctx, tx, &opened, r.id)
 	})

@@ -15,13 +15,14 @@ const (
 
 // alert shows a trouble until the topic's next, or until that is nil.
 func (s *Station) alert(about topic, trouble error) {
-	isNews := false
+	isNews, outdated := false, ""
 	s.update(func(view *View) {
 		if trouble == nil {
 			delete(s.alerts, about)
 		} else {
 			isNews = s.alerts[about] != trouble.Error()
-			s.alerts[about] = trouble.Error()
+			outdated = s.told[about]
+			s.alerts[about], s.told[about] = trouble.Error(), trouble.Error()
 		}
 		view.Alerts = []string{}
 		for _, key := range slices.Sorted(maps.Keys(s.alerts)) {
@@ -29,6 +30,6 @@ func (s *Station) alert(about topic, trouble error) {
 		}
 	})
 	if isNews && s.Warn != nil {
-		s.Warn(trouble.Error())
+		s.Warn(trouble.Error(), outdated)
 	}
 }

@@ -3,7 +3,11 @@ package station
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/fwpkg/fwpkg/cmd/internal/ledger"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -33,6 +37,26 @@ func (o Order) isReachedBy(units int64) bool { return o.Quantity > 0 && units >=
 func (o Order) complete(good int64) error {
 	return problem.Refused(codeOrderComplete, "the order %s is complete, with %d of %d good units", o.Name, good, o.Quantity).
 		WithHint("start the station with the next order, or with a larger --quantity")
+}
+
+// noticeRetyping warns of a new name that is an earlier one but for case and punctuation.
+func (o Order) noticeRetyping(ctx context.Context, records *ledger.Ledger) (warnings []string, err error) {
+	if o.Name == "" {
+		return nil, nil
+	}
+	known, err := records.OrderNames(ctx)
+	if slices.Contains(known, o.Name) {
+		return nil, err
+	}
+	bare := func(name string) string {
+		return strings.Join(strings.FieldsFunc(name, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }), "")
+	}
+	for _, name := range known {
+		if strings.EqualFold(bare(name), bare(o.Name)) {
+			warnings = append(warnings, fmt.Sprintf("the order %q is new and counts from 0; to go on with %q, spell it that way", o.Name, name))
+		}
+	}
+	return warnings, err
 }
 
 // admit runs under the ledger's lock, so that all stations together never make one too many.

@@ -63,8 +63,8 @@ type Setup struct {
 	Report func(Verdict)
 	// Explain, if set, is told in the same way why a slot finds no unit.
 	Explain func(slot string, reason *Trouble)
-	// Warn, if set, is told each new alert.
-	Warn func(alert string)
+	// Warn, if set, is told each new alert, with the earlier one that it outdates.
+	Warn func(alert, outdated string)
 }
 
 // Slot is a named fixture.
@@ -85,7 +85,8 @@ type Station struct {
 	view View
 	// flashing maps the ID of each chip in work to its slot.
 	flashing map[string]string
-	alerts   map[topic]string
+	// alerts are those on show, and told the last of each topic that Warn has had.
+	alerts, told map[topic]string
 	// stopped is closed, with cause set, when no more units are taken.
 	stopped chan struct{}
 	cause   error
@@ -99,11 +100,18 @@ func New(ctx context.Context, setup Setup) (*Station, error) {
 	if err != nil {
 		return nil, err
 	}
+	retyped, err := setup.Order.noticeRetyping(ctx, setup.Ledger)
+	if err != nil {
+		return nil, err
+	}
 	run, err := setup.Ledger.Join(ctx)
 	if err != nil {
 		return nil, err
 	}
-	s := &Station{Setup: setup, Warnings: warnings, run: run, flashing: map[string]string{}, alerts: map[topic]string{}, stopped: make(chan struct{})}
+	s := &Station{
+		Setup: setup, Warnings: append(warnings, retyped...), run: run, stopped: make(chan struct{}),
+		flashing: map[string]string{}, alerts: map[topic]string{}, told: map[topic]string{},
+	}
 	s.view = View{Station: setup.Name, Operator: setup.Operator, Product: setup.Product, Trigger: setup.Trigger, Left: supply.Unlimited, Recent: []Verdict{}}
 	for i, one := range setup.Slots {
 		s.slots = append(s.slots, &slot{Slot: one, station: s, index: i, requests: make(chan request, 1)})

@@ -18,13 +18,16 @@ const memoryBlock = 1 << 20
 type ramNames struct {
 	// certain are those of GNU, TI, Keil and IAR for variables, heaps and stacks.
 	certain *regexp.Regexp
+	// dataPart are those like .data.table, which people also give to data in flash.
+	dataPart *regexp.Regexp
 	// likely are IAR's for whatever it places, and those that people give to a chip's further RAMs.
 	likely *regexp.Regexp
 }
 
 var sharedRAMNames = sync.OnceValue(func() ramNames {
 	return ramNames{
-		regexp.MustCompile(`(?i)bss|noinit|heap|stack|^\.([st]|far|near)?data($|[.:$])|^\.(far|sysmem|vtable)$|^RW_IRAM|^ER_(ZI|RW)$| (rw|zi)$`),
+		regexp.MustCompile(`(?i)bss|noinit|heap|stack|^\.([st]|far|near)?data$|^\.(far|sysmem|vtable)$|^RW_IRAM|^ER_(ZI|RW)$| (rw|zi)$`),
+		regexp.MustCompile(`(?i)^\.([st]|far|near)?data[.:$]`),
 		regexp.MustCompile(`^P\d+\b|^RW_|(?i)(^|[^a-z])(s|sd|i|d|oc|ps|axis?|bkps)?ram($|[^a-z])|ccm|tcm`),
 	}
 })
@@ -59,7 +62,8 @@ func surveyRAM(program *elf.File, segments []elf.ProgHeader, image *Image) ramSu
 		case loadAddress(section, segments) != section.Addr:
 			known = append(known, runs.Align(memoryBlock))
 		default:
-			survey.unpacked[section] = hasTemplate && sharedRAMNames().certain.MatchString(section.Name)
+			names := sharedRAMNames()
+			survey.unpacked[section] = hasTemplate && (names.certain.MatchString(section.Name) || names.dataPart.MatchString(section.Name))
 		}
 	}
 	data := image.Ranges()
@@ -87,6 +91,8 @@ func (s ramSurvey) holds(section *elf.Section) bool {
 		return s.unpacked[section]
 	case s.isNamedRAM(section):
 		return true
+	case sharedRAMNames().dataPart.MatchString(section.Name):
+		return s.likely.Overlaps(start) || !s.stored.Overlaps(start)
 	case s.stored.Overlaps(start):
 		return false
 	default:

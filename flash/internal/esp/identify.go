@@ -96,8 +96,7 @@ func (d *device) readChip(ctx context.Context) (chip, error) {
 	if err := c.measureFlash(ctx, r, uint64(d.board.Flash.Size)); err != nil {
 		return chip{}, err
 	}
-	const statusMask = 0xFFFF
-	if _, err := d.call(ctx, espspec.SetParameters, 0, uint32(c.flashSize), espspec.EraseBlockSize, espspec.SectorSize, espspec.PageSize, statusMask); err != nil {
+	if err := d.declareSize(ctx, c.flashSize); err != nil {
 		return chip{}, err
 	}
 	if c.encrypted {
@@ -107,6 +106,13 @@ func (d *device) readChip(ctx context.Context) (chip, error) {
 		c.bootloaderEnd, err = d.findTable(ctx)
 	}
 	return c, err
+}
+
+// declareSize tells the ROM where the flash ends. It reads, erases and writes nothing beyond.
+func (l *link) declareSize(ctx context.Context, size uint64) error {
+	const statusMask = 0xFFFF
+	_, err := l.call(ctx, espspec.SetParameters, 0, uint32(size), espspec.EraseBlockSize, espspec.SectorSize, espspec.PageSize, statusMask)
+	return err
 }
 
 // readKind goes by the security information, and by the magic number where that names no chip.

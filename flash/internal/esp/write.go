@@ -33,7 +33,7 @@ func (d *device) Write(ctx context.Context, _ region.Memory, address uint64, dat
 	done, reported, mark, failures := 0, 0, 0, 0
 	for done < len(data) {
 		from := done
-		err := d.send(ctx, d.chip.nextTransfer(address+uint64(from), data[from:]), func(stored int) {
+		err := d.send(ctx, d.chip.nextTransfer(address+uint64(from), data[from:]), address+uint64(len(data)), func(stored int) {
 			if done = from + stored - stored%espspec.SectorSize; done > reported {
 				progress(done - reported)
 				reported = done
@@ -49,6 +49,9 @@ func (d *device) Write(ctx context.Context, _ region.Memory, address uint64, dat
 		if err := d.afterFailedWrite(ctx, err, failures); err != nil {
 			return failure(err, "writing 0x%08X", address+uint64(done))
 		}
+	}
+	if err := d.retry(ctx, func() error { return d.declareSize(ctx, d.chip.flashSize) }); err != nil {
+		return failure(err, "ending the write at 0x%08X", address)
 	}
 	return nil
 }
@@ -131,7 +134,13 @@ func deflate(data []byte) (stream []byte, stored func(sent int) int) {
 
 // send reports to stored as the flash fills. It sends no End, which would
 // leave the loader or switch the flash's write protection on.
-func (d *device) send(ctx context.Context, t transfer, stored func(int)) error {
+//
+// A damaged block can pass its 8-bit checksum and inflate to any length, and the ROM
+// stops only at the flash's end. So it is told that the flash ends at limit.
+func (d *device) send(ctx context.Context, t transfer, limit uint64, stored func(int)) error {
+	if err := d.declareSize(ctx, limit); err != nil {
+		return err
+	}
 	size := int(t.erased.Len())
 	begin := beginRequest(d.chip.Part, t.begin, t.erased, (len(t.stream)+blockSize-1)/blockSize, blockSize)
 	if _, err := d.exchange(ctx, begin, allowance(erasePerMiB, size)); err != nil {

@@ -33,13 +33,13 @@ func (p part) evidentAddress(chip flash.Chip, board *boards.Board) (uint64, erro
 		doubt = "it does not start with a Cortex-M vector table"
 	case !program.fitsAt(start):
 		doubt = fmt.Sprintf("its reset vector, 0x%08X, shows that it is not made for the start of flash, 0x%08X", program.reset(), start)
-	case streamed || program.belongsOnlyAt(start, main.Sectors):
+	case streamed && !program.belongsElsewhere(start, board.Flash.Layout()), !streamed && program.belongsOnlyAt(start, main.Sectors):
 		return start, nil
 	default:
-		doubt = fmt.Sprintf("its reset vector, 0x%08X, would also fit a place behind a bootloader", program.reset())
+		doubt = fmt.Sprintf("its reset vector, 0x%08X, would also fit another place than 0x%08X", program.reset(), start)
 	}
 	example := fmt.Sprintf("0x%08X", start)
-	if isCortexM && !region.Span(start, smallestBootloader).Contains(program.reset()) {
+	if isCortexM && (!program.fitsAt(start) || len(program.rivals(start, slices.Concat(main.Sectors, board.Flash.Layout()))) > 0) {
 		example = "ADDRESS" // the start may be just the wrong place
 	}
 	return 0, p.noAddress(doubt).WithHint("flash the build's .elf or .hex, or add the address from the linker script, as in %s@%s", p.Owner, example)
@@ -76,6 +76,8 @@ const (
 	thumbBit = 1
 	// smallestBootloader is half of the smallest one known, the 2 KiB HID loader of the F103.
 	smallestBootloader = 1 << 10
+	// flashAlignment is what a Cortex-M's flash starts at a multiple of.
+	flashAlignment = 2 << 20
 	// endlessLoop is the instruction "b .".
 	endlessLoop = 0xE7FE
 )
@@ -105,16 +107,27 @@ func (c cortexM) fitsAt(start uint64) bool {
 	return region.Span(start, c.image.Size()).Contains(c.reset())
 }
 
-// belongsOnlyAt rules out the later sectors. A large program that is linked for
-// one of those fits at start too, so there it takes a second witness.
-func (c cortexM) belongsOnlyAt(start uint64, sectors []flash.Sector) bool {
-	var rivals []uint64
+// rivals are the other places at which the program fits. A large one that is linked
+// to follow a bootloader also fits without it, and the other way round.
+func (c cortexM) rivals(start uint64, sectors []flash.Sector) []uint64 {
+	places := []uint64{start - start%flashAlignment} // a bootloader need not list its own sectors
 	for _, sector := range sectors {
-		if sector.Start >= start+smallestBootloader && c.fitsAt(sector.Start) {
-			rivals = append(rivals, sector.Start)
-		}
+		places = append(places, sector.Start)
 	}
+	return slices.DeleteFunc(places, func(place uint64) bool {
+		return region.Span(start, smallestBootloader).Contains(place) || !c.fitsAt(place)
+	})
+}
+
+// belongsOnlyAt takes a second witness wherever the reset vector leaves a choice.
+func (c cortexM) belongsOnlyAt(start uint64, sectors []flash.Sector) bool {
+	rivals := c.rivals(start, sectors)
 	return len(rivals) == 0 || c.trapsAt(start) && !slices.ContainsFunc(rivals, c.trapsAt)
+}
+
+// belongsElsewhere reports whether that witness speaks for another place, and not for start.
+func (c cortexM) belongsElsewhere(start uint64, sectors []flash.Sector) bool {
+	return !c.trapsAt(start) && slices.ContainsFunc(c.rivals(start, sectors), c.trapsAt)
 }
 
 // trapsAt reports whether a vector leads straight into an endless loop, were the

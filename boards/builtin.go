@@ -102,6 +102,10 @@ func unknownBoard(name string) error {
 	hint := "run 'fwpkg boards' for the list, or give the path of a board file"
 	if _, err := strconv.Atoi(name); err == nil {
 		hint = "a baud rate is given with --baud; -b is short for --board" // other flashers have it the other way
+	} else if strings.HasPrefix(strings.ToLower(name), "esp") {
+		// The nearest name would be another chip.
+		known := slices.DeleteFunc(Names(), func(other string) bool { return !strings.HasPrefix(other, "esp") })
+		hint = fmt.Sprintf("Espressif's chips are known as %s; any other, such as the ESP8266, is not covered and needs esptool", strings.Join(known, ", "))
 	} else if parts := partsOfLine(strings.ToLower(name)); len(parts) > 0 {
 		hint = fmt.Sprintf("the letter after the pin count gives the flash size, and that chip is known as %s", strings.Join(parts, ", "))
 	} else if nearest := suggest.Nearest(name, Names()); nearest != "" {

@@ -24,6 +24,8 @@ type BankLayout struct {
 	SecondBank int `json:"second_bank,omitempty"`
 	// SecondBankFrom is the smallest flash that has the second bank.
 	SecondBankFrom Number `json:"second_bank_from,omitempty"`
+	// OneBank says that the flash is in one piece, without its Gap.
+	OneBank bool `json:"one_bank,omitempty"`
 }
 
 // Layout returns the layout that the option word selects.
@@ -39,6 +41,9 @@ func (l BankLayout) Apply(flash Memory) Memory {
 	flash.Sectors = l.Sectors
 	if l.WriteSize != 0 {
 		flash.WriteSize = l.WriteSize
+	}
+	if l.OneBank {
+		flash.Gap = Span{}
 	}
 	if l.SecondBank == 0 || flash.Size < l.SecondBankFrom {
 		return flash
@@ -69,6 +74,11 @@ func (o BankOption) yields(flash Memory) bool { return o.Set.yields(flash) || o.
 func (b *Board) FlashOf(fitted Number) Memory {
 	flash, option := b.Flash, b.STM32.BankOption
 	flash.Size = fitted
+	if die := ByChipID(uint64(b.ChipID)); die != nil && b.STM32.BankGapFrom != 0 {
+		if flash.Gap = (Span{}); b.STM32.BankGapFrom <= fitted && fitted < die.Flash.Size {
+			flash.Gap = Span{Start: flash.Start + fitted/2, Size: (die.Flash.Size - fitted) / 2}
+		}
+	}
 	factory := option.Clear
 	if option.Factory != 0 {
 		factory = option.Set

@@ -9,6 +9,8 @@ type Memory struct {
 	// Sectors gives the erase units from Start upwards. The list is cut off at
 	// Size. Without it the memory is one sector.
 	Sectors []SectorRun `json:"sectors,omitempty"`
+	// Gap is a stretch in which the chip has no memory, because its second bank starts further up.
+	Gap Span `json:"gap,omitzero"`
 	// WriteSize is the word to which writes are aligned and padded.
 	WriteSize Number `json:"write_size,omitempty"`
 	// WriteOnce marks words with ECC, which take one write for each erase.

@@ -17,6 +17,9 @@ type STM32 struct {
 	OptionsUnlisted bool `json:"options_unlisted,omitempty"`
 	// BankOption is read where the ROM allows it, and then decides the layout.
 	BankOption BankOption `json:"bank_option,omitzero"`
+	// BankGapFrom is the smallest part with two banks, on a die that keeps its second
+	// bank where its largest part has it. The parts between the two have a Gap.
+	BankGapFrom Number `json:"bank_gap_from,omitempty"`
 	// HalfPage is the block in which an L0 or L1 is programmed. Each takes one write.
 	HalfPage Number `json:"half_page,omitempty"`
 	// MaxTransfer bounds one read or write, in bytes.

@@ -151,6 +151,9 @@ func MainMemory(board *boards.Board) Memory {
 	if bootloader := board.Bootloader.Range(); !bootloader.Empty() {
 		memory.Reserved = []region.Region{{Name: "the bootloader", Range: bootloader}}
 	}
+	if gap := board.Flash.Gap.Range().Intersect(memory.Range); !gap.Empty() {
+		memory.Reserved = append(memory.Reserved, region.Region{Name: "the gap between the banks", Range: gap})
+	}
 	if board.STM32.BootPinIgnored {
 		memory.Caution = "with factory options (nBOOT_SEL=1) this chip ignores its BOOT0 pin, so once it holds a program " +
 			"the bootloader is out of reach: have the program clear nBOOT_SEL, or keep SWD at hand"

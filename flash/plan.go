@@ -181,7 +181,7 @@ func (s Step) check(request Request) error {
 	for _, reserved := range memory.Reserved {
 		if over := s.Data.Intersect(region.NewSet(reserved.Range)); len(over) > 0 {
 			return problem.Refused("reserved-memory", "the image has data at %s, over %s", over.Bounds(), reserved).
-				WithHint("a program has %s; make it smaller, or use the build without a bootloader", memory.usable())
+				WithHint("a program has %s; make it smaller, or if the file holds a bootloader, use the build without one", memory.usable())
 		}
 		if s.Keep.Overlaps(reserved.Range) || s.Lost.Overlaps(reserved.Range) {
 			return problem.Refused("reserved-memory", "writing %s would erase part of %s", s.Data.Bounds(), reserved).

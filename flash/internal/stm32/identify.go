@@ -125,7 +125,7 @@ func (d *device) readInfo(ctx context.Context, chip *flash.Chip, fitted *boards.
 	}
 	// Where the second bank starts depends on the chip's size, even if the board uses less.
 	largest := fitted.Flash.Size
-	if die := boards.ByChipID(chip.ID); die != nil && part.BankOption.Address != 0 {
+	if die := boards.ByChipID(chip.ID); die != nil && (part.BankOption.Address != 0 || part.BankGapFrom != 0) {
 		largest = max(largest, die.Flash.Size)
 	}
 	if size := boards.Number(binary.LittleEndian.Uint16(register)) << 10; size > 0 && size <= largest {

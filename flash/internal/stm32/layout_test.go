@@ -11,6 +11,7 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 	"github.com/fwpkg/fwpkg/flash/internal/stm32"
+	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -83,6 +84,32 @@ func TestHalfPageIsWrittenOnce(t *testing.T) {
 		}
 		if err != nil || !bytes.Equal(b.Peek(region.Flash, blank), make([]byte, 8)) || len(b.Stats().Violations) != 1 {
 			t.Errorf("%s: a second write gave %v, %q", name, err, b.Stats().Violations)
+		}
+	}
+}
+
+func TestGapBetweenTheBanksIsRefused(t *testing.T) {
+	t.Parallel()
+	for _, test := range []struct {
+		chip, board string
+		at          uint64
+		refused     bool
+	}{
+		{"stm32g474rc", "stm32g474rc", 0x1FFF0, false},
+		{"stm32g474rc", "stm32g474rc", 0x20000, true},
+		{"stm32g473cb", "stm32g473cb", 0x1FFF0, true},
+		{"stm32g474xe-single-bank", "stm32g474rc", 0x20000, false},
+		{"stm32g474re", "stm32g474re", 0x20000, false},
+		{"stm32h743vg", "stm32", 0x80000, true},
+		{"stm32h7a3rg", "stm32h7a3ri", 0xFFFF0, true},
+		{"stm32h743vi", "stm32h743vg", 0x80000, false},
+		{"stm32h750vb", "stm32", 0x1FFF0, false},
+	} {
+		b := newBench(t, test.chip)
+		b.board, b.state = findBoard(t, test.board), t.TempDir()
+		result, err := b.flash(conformance.Image(start+test.at, conformance.Noise(1, 16)), func(r *flash.Request) { r.NoStart = true })
+		if problem.Is(err, "reserved-memory") != test.refused || result.Verified == test.refused || test.refused && b.Stats().BytesWritten > 0 {
+			t.Errorf("%+v: %+v, %v", test, result, err)
 		}
 	}
 }

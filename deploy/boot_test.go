@@ -118,6 +118,7 @@ func TestBootImageRefusals(t *testing.T) {
 		"only zeros":                  {bootCase{input: map[uint64]string{0: strings.Repeat("\x00", 32)}}, "no-program"},
 		"signed already":              {bootCase{input: map[uint64]string{0x1000: string(signed.Read(region.Span(0x1000, 100), 0))}}, "already-boot-image"},
 		"a hash the key cannot sign":  {bootCase{extra: `"sha": 384`}, "bad-boot-key"},
+		"a key in the source":         {bootCase{extra: `"key": "k.pem"`}, "unknown-key"},
 		"an odd alignment":            {bootCase{extra: `"align": 3`}, "bad-number"},
 		"two addresses":               {bootCase{extra: `"load_addr": 4, "rom_fixed": 4`}, "conflicting-keys"},
 		"a dependency's suffix":       {bootCase{extra: `"dependencies": "(1, 1.0.0-rc.1)"`}, "bad-dependency"},

@@ -48,6 +48,12 @@ type bootWrap struct {
 // bootWrap is nil if the artifact has none, or a faulty one.
 func (r *reader) bootWrap(artifact *jsondoc.Value, version string) *bootWrap {
 	v, before := artifact.Get(bootKey), r.faults()
+	for _, option := range [][2]string{{"key", "--boot-key or FWPKG_BOOT_KEY"}, {"version", `the package's "version"`}} {
+		if member := v.Get(option[0]); member != nil {
+			r.ReportKey(member, problem.BadInput("unknown-key", "imgtool's --%s has no key here", option[0]).WithHint("it comes from %s", option[1]))
+			v.Delete(option[0])
+		}
+	}
 	if v == nil || !r.object(v, bootKeys) {
 		return nil
 	}

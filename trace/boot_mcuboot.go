@@ -20,12 +20,16 @@ const MCUboot BootFormat = "mcuboot"
 // These bound the work that a hostile file can cause.
 const (
 	mostBootImages = 64
+	mostCandidates = 4096
 	mostGapBytes   = 16 << 20
 )
 
 func findMCUboot(image *hex.Image) (found []BootImage) {
-	data := image.Ranges()
+	data, candidates := image.Ranges(), 0
 	for start := range occurrences(image, mcuboot.Magic) {
+		if candidates++; candidates > mostCandidates {
+			break
+		}
 		parsed, err := mcuboot.Parse(contentFrom(image, start))
 		// The magic is also a constant in every program that reads such images.
 		// So a header without its TLVs counts only where the data begins with it.
@@ -56,7 +60,8 @@ func describeMCUboot(image *hex.Image, start uint64, parsed mcuboot.Image, malfo
 		return boot
 	}
 	if boot.Damage = parsed.Check(); errors.Is(boot.Damage, mcuboot.ErrEncrypted) {
-		boot.Damage, boot.Unchecked = nil, boot.Damage.Error()
+		// A signature of a hash that cannot be computed vouches for nothing.
+		boot.Damage, boot.Unchecked, boot.signedBy = nil, boot.Damage.Error(), func(crypto.PublicKey) error { return mcuboot.ErrEncrypted }
 	}
 	next := firstProgrammed(image, boot.At.End)
 	if size, confirmed := mcuboot.ReadTrailer(image.Read(region.Span(next, mcuboot.LongestTrailer), hex.Erased)); size > 0 {

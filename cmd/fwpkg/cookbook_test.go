@@ -2,6 +2,10 @@ package main
 
 import (
 	"bytes"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -58,6 +62,19 @@ var recipeChecks = map[string]func(kitchen){
 		output := file.Image.Read(file.Image.Bounds(), 0)
 		body := output[:len(output)-4]
 		k.require(bytes.Equal(file.Image.Read(version, 0), []byte{1, 2, 3}) && binary.LittleEndian.Uint32(output[len(body):]) == crc32.ChecksumIEEE(body), output)
+	},
+	"A signed Zephyr image for MCUboot": func(k kitchen) {
+		key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+		k.writeKey(key, err)
+		k.check(os.Mkdir(filepath.Join(k.folder, "build/zephyr"), 0o755))
+		k.run("fwpkg compose build/app.bin@0xC200 --fill 0 --range 0xC000+" + fmt.Sprint(512+len(k.program)) + " -o build/zephyr/zephyr.hex")
+		output := k.stamp("--boot-key key.pem")
+		end := 512 + int(binary.LittleEndian.Uint32(output[12:]))
+		hashed := end + int(binary.LittleEndian.Uint16(output[10:]))
+		// After the hashed bytes come the area's start, the hash, the key's hash and the signature.
+		digest, body := sha256.Sum256(output[:hashed]), output[512:end-4]
+		k.require(bytes.Equal(output[20:24], []byte{1, 2, 3, 0}) && bytes.HasPrefix(body, k.program) && binary.LittleEndian.Uint32(output[end-4:]) == crc32.ChecksumIEEE(body) &&
+			bytes.Equal(output[hashed+8:][:32], digest[:]) && ecdsa.VerifyASN1(&key.PublicKey, digest[:], output[hashed+4+36+36+4:]), output)
 	},
 	"One product of a monorepo": func(k kitchen) {
 		testenv.Tool(k, "git")
@@ -138,9 +155,9 @@ func (k kitchen) run(line string) string {
 }
 
 // stamp gives the firmware file of a package that has no warning and passes verify.
-func (k kitchen) stamp() []byte {
+func (k kitchen) stamp(flags ...string) []byte {
 	k.Helper()
-	k.run("fwpkg stamp --strict")
+	k.run("fwpkg stamp --strict " + strings.Join(flags, " "))
 	files, _ := filepath.Glob(filepath.Join(k.folder, "dist", "*", "*", "*", "*"))
 	files = slices.DeleteFunc(files, func(path string) bool { return filepath.Base(path) == "metainfo.json" })
 	if len(files) != 1 {

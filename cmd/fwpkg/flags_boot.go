@@ -15,13 +15,7 @@ func bootFlags() []cli.Flag {
 	}
 }
 
-func readBootKey(call *cli.Call) (operand.BootKey, error) {
-	for _, flag := range []string{"boot-key", "boot-signer"} {
-		// An unset shell variable must not give an unsigned release.
-		if call.IsSet(flag) && call.String(flag) == "" {
-			return operand.BootKey{}, cli.UsageError("--%s is empty", flag).WithHint("give it a value, or leave it out")
-		}
-	}
+func readBootKey(call *cli.Call) operand.BootKey {
 	ctx := call.Context.Context
 	options := bootkey.Options{
 		Key: os.Getenv(bootkey.KeyVariable), Origin: bootkey.KeyVariable, Signer: bootSignerLine(call),
@@ -32,7 +26,7 @@ func readBootKey(call *cli.Call) (operand.BootKey, error) {
 	if call.IsSet("boot-key") {
 		options.Key, options.Origin = call.String("boot-key"), "--boot-key"
 	}
-	return operand.BootKey{Key: bootkey.New(ctx, options), Typed: call.IsSet("boot-key"), Checks: options.Key != "" && call.Command.Name == "verify"}, nil
+	return operand.BootKey{Key: bootkey.New(ctx, options), Typed: call.IsSet("boot-key"), Checks: options.Key != "" && call.Command.Name == "verify"}
 }
 
 func bootSignerLine(call *cli.Call) string {

@@ -56,10 +56,7 @@ func newLoader(call *cli.Call) (*operand.Loader, error) {
 	if err != nil {
 		return nil, err
 	}
-	bootKey, err := readBootKey(call)
-	if err != nil {
-		return nil, err
-	}
+	bootKey := readBootKey(call)
 	return &operand.Loader{
 		Stamp: deploy.StampOptions{
 			Version: call.String("version"), Variant: call.String("variant"), Inputs: call.StringSlice("input"),

@@ -181,6 +181,37 @@ func TestATraceOfARealPortReplaysWithoutIt(t *testing.T) {
 	}
 }
 
+func TestLockingAndUnlockingReplay(t *testing.T) {
+	var text bytes.Buffer
+	ctx, _ := connect.WithTrace(t.Context(), &text)
+	connection, err := connect.Open(ctx, "sim", boardNamed(t, "bluepill"), connect.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	identify := func() error { _, err := connection.Identify(ctx); return err }
+	err = errors.Join(identify(), connection.CheckLock(ctx), connection.Lock(ctx), identify(), connection.Unlock(ctx), connection.Close())
+	if err = errors.Join(err, connect.Replay(t, text.Bytes())); err != nil || !strings.Contains(text.String(), "protected=true") {
+		t.Errorf("locking and its replay gave %v", err)
+	}
+}
+
+func TestADamagedTraceIsRefused(t *testing.T) {
+	text, _ := traceOf(t.Context(), t, "sim", boardNamed(t, "bluepill"), nil)
+	for _, damage := range []struct{ old, new, says string }{
+		{"trace 1", "trace 2", "the trace begins with"},
+		{"1 > discard", "1 discard", "is no line of a trace"},
+		{"< 79", "< 7", "is no reply"},
+		{"< 04 10", "< 04 11", "the first difference"},
+		{"[ identify", "[ dance", "is no task"},
+		{"[ identify", "[ hash flash 0x0+4", "the driver cannot hash"},
+		{`"board":`, `"bored":`, "should describe the new connection"},
+	} {
+		if err := connect.Replay(t, []byte(strings.Replace(text, damage.old, damage.new, 1))); err == nil || !strings.Contains(err.Error(), damage.says) {
+			t.Errorf("with %q for %q: got %v, want %q", damage.new, damage.old, err, damage.says)
+		}
+	}
+}
+
 func TestATraceShowsTheWireAndTheLines(t *testing.T) {
 	text, _ := traceOf(t.Context(), t, "sim", boardNamed(t, "bluepill"), nil)
 	for _, want := range []string{

@@ -2,11 +2,13 @@ package transcript
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"strings"
 
 	"github.com/fwpkg/fwpkg/flash"
+	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -25,7 +27,13 @@ func (d *tappedDevice) run(ctx context.Context, task string, do func() error) er
 	return err
 }
 
-const placeFormat = "%s 0x%X+%d"
+// The forms of a task's arguments, for printing and for scanning.
+const (
+	rangeFormat   = "0x%X+%d"
+	placeFormat   = "%s " + rangeFormat
+	sectorFormat  = "%d:" + rangeFormat
+	segmentFormat = "0x%X:%X"
+)
 
 func formatPlace(space region.Memory, r region.Range) string {
 	return fmt.Sprintf(placeFormat, space, r.Start, r.Len())
@@ -64,8 +72,6 @@ func (d *tappedDevice) Hash(ctx context.Context, space region.Memory, r region.R
 	return digest, err
 }
 
-const sectorFormat = "%d:0x%X+%d"
-
 func (d *tappedDevice) Erase(ctx context.Context, space region.Memory, sectors []flash.Sector, progress func(int)) error {
 	task := []string{"erase", string(space)}
 	for _, sector := range sectors {
@@ -77,6 +83,30 @@ func (d *tappedDevice) Erase(ctx context.Context, space region.Memory, sectors [
 func (d *tappedDevice) Write(ctx context.Context, space region.Memory, address uint64, data []byte, progress func(int)) error {
 	task := words("write "+formatPlace(space, region.Span(address, uint64(len(data)))), formatBytes(data))
 	return d.run(ctx, task, func() error { return d.driver.Write(ctx, space, address, data, progress) })
+}
+
+func (d *tappedDevice) WriteAll(ctx context.Context, space region.Memory, image *hex.Image, progress func(int)) error {
+	batcher, ok := d.driver.(flash.Batcher)
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	task := []string{"write-all", string(space)}
+	for _, segment := range image.Segments() {
+		task = append(task, fmt.Sprintf(segmentFormat, segment.Address, segment.Data))
+	}
+	return d.run(ctx, strings.Join(task, " "), func() error { return batcher.WriteAll(ctx, space, image, progress) })
+}
+
+func (d *tappedDevice) CheckReach(ctx context.Context, space region.Memory, needed region.Set) error {
+	reacher, ok := d.driver.(flash.Reacher)
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	task := []string{"check-reach", string(space)}
+	for _, r := range needed {
+		task = append(task, fmt.Sprintf(rangeFormat, r.Start, r.Len()))
+	}
+	return d.run(ctx, strings.Join(task, " "), func() error { return reacher.CheckReach(ctx, space, needed) })
 }
 
 func (d *tappedDevice) Unlock(ctx context.Context) error {
@@ -102,70 +132,3 @@ func (d *tappedDevice) Start(ctx context.Context, address uint64) error {
 }
 
 func (d *tappedDevice) Close() error { return d.run(context.Background(), "close", d.driver.Close) }
-
-// perform sets the driver a task that was recorded. The tape judges the outcome,
-// so the error is only for a task that cannot be read.
-func (d *tappedDevice) perform(ctx context.Context, task string) (err error) {
-	switch verb, rest, _ := strings.Cut(task, " "); verb {
-	case "identify":
-		_, _ = d.Identify(ctx)
-	case "unlock":
-		_ = d.Unlock(ctx)
-	case "check-lock":
-		_ = d.CheckLock(ctx)
-	case "lock":
-		_ = d.Lock(ctx)
-	case "close":
-		_ = d.Close()
-	case "start":
-		var address uint64
-		if _, err = fmt.Sscanf(rest, "0x%X", &address); err == nil {
-			_ = d.Start(ctx, address)
-		}
-	case "erase":
-		err = d.performErase(ctx, rest)
-	default:
-		err = d.performAt(ctx, verb, rest)
-	}
-	return err
-}
-
-func noProgress(int) {}
-
-func (d *tappedDevice) performErase(ctx context.Context, arguments string) error {
-	space, listed, _ := strings.Cut(arguments, " ")
-	var sectors []flash.Sector
-	for text := range strings.FieldsSeq(listed) {
-		var number int
-		var start, length uint64
-		if _, err := fmt.Sscanf(text, sectorFormat, &number, &start, &length); err != nil {
-			return err
-		}
-		sectors = append(sectors, flash.Sector{Number: number, Range: region.Span(start, length)})
-	}
-	_ = d.Erase(ctx, region.Memory(space), sectors, noProgress)
-	return nil
-}
-
-// performAt is for the tasks that begin with a place.
-func (d *tappedDevice) performAt(ctx context.Context, verb, arguments string) error {
-	var space region.Memory
-	var start, length uint64
-	if _, err := fmt.Sscanf(arguments, placeFormat, &space, &start, &length); err != nil {
-		return err
-	}
-	r := region.Span(start, length)
-	data, _, err := cutBytes(strings.TrimSpace(strings.TrimPrefix(arguments, formatPlace(space, r))))
-	switch {
-	case err != nil:
-	case verb == "read":
-		_, _ = d.Read(ctx, space, r, noProgress)
-	case verb == "hash":
-		_, _ = d.Hash(ctx, space, r)
-	case verb == "write":
-		_ = d.Write(ctx, space, start, data, noProgress)
-	default:
-		err = fmt.Errorf("there is no task %q", verb)
-	}
-	return err
-}

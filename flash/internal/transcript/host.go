@@ -14,6 +14,7 @@ import (
 
 // tappedHost is a host.Tap. In a replay it and all that it opens wrap nil, so
 // they touch what they wrap only inside the functions that they give to the tape.
+// Drives is passed on as it is, since its user goes through Exchange.
 type tappedHost struct {
 	host.Host
 	tape tape

@@ -109,6 +109,12 @@ func (l *link) erase(ctx context.Context, address uint64) error {
 	return l.onFlash(ctx, picospec.Erase, address, picospec.SectorSize, nil)
 }
 
+// ask returns one part of what an RP2350 knows of itself.
+func (l *link) ask(ctx context.Context, part uint32) ([]byte, error) {
+	answer := make([]byte, picospec.PageSize)
+	return answer, l.call(ctx, picospec.Info, picospec.Words(picospec.SystemInfo, part, 0, 0), answer)
+}
+
 // lockDrive keeps the ROM's own drive from writing to the flash meanwhile, or lets it again.
 func (l *link) lockDrive(ctx context.Context, locked bool) error {
 	argument := []byte{0}

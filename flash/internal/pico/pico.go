@@ -33,8 +33,8 @@ type device struct {
 	info       usb.Info
 	program    boards.USBID
 	chip       *picospec.Chip
-	// proven is how large the flash is at least.
-	proven uint64
+	// proven is how large the flash is at least, and reach how far the ROM goes.
+	proven, reach uint64
 	// inStep says that the ROM is waiting for a command, with its drive locked.
 	inStep bool
 }
@@ -56,18 +56,22 @@ func (d *device) describe(ctx context.Context) (flash.Chip, error) {
 	if err != nil {
 		return flash.Chip{}, err
 	}
-	d.chip = kind
+	d.chip, d.reach = kind, picospec.FlashReach
 	chip := flash.Chip{
 		Name: kind.Board, ID: kind.ID, Protocol: boards.PICOBOOT, USB: boards.USBID(d.info.ID), ProgramUSB: d.program,
 		Bootloader: fmt.Sprintf("%s ROM, version %d", kind, version), Families: kind.Families,
 	}
 	// An RP2040 has no ID, and its USB serial is the same for all.
 	if kind == picospec.RP2350 {
-		answer := make([]byte, picospec.PageSize)
-		if err := d.call(ctx, picospec.Info, picospec.Words(picospec.SystemInfo, picospec.ChipInfo, 0, 0), answer); err != nil {
+		aboutChip, err := d.ask(ctx, picospec.ChipInfo)
+		if err != nil {
 			return flash.Chip{}, err
 		}
-		chip.UniqueID = picospec.ParseChipID(answer)
+		aboutFlash, err := d.ask(ctx, picospec.FlashInfo)
+		if err != nil {
+			return flash.Chip{}, err
+		}
+		chip.UniqueID, d.reach = picospec.ParseChipID(aboutChip), picospec.ParseReach(aboutFlash)
 	}
 	if uint64(d.board.ChipID) == kind.ID {
 		chip.Name = d.board.Name

@@ -147,7 +147,7 @@ func TestFaultsThatAreErrors(t *testing.T) {
 		seed := byte(1)
 		for faults, code := range map[string]string{
 			"silent": "no-port", "crashed": "no-answer", "hang=2": "no-answer", "unplug=2": "disconnected",
-			"stuck-bit": "verify-failed", "not-permitted=8192": "picoboot-refused",
+			"stuck-bit": "verify-failed",
 		} {
 			seed++
 			if o := b.flash(faults, at(0, b.program(seed, 20001))); !problem.Is(o.err, code) || o.Verified || o.Started {
@@ -194,6 +194,18 @@ func TestSizeIsFoundByReadingAlone(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestFlashThatTheROMKeepsClosed(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "rp2350")
+	b.refuses("otp-size=65536", at(0, b.program(1, 64*kib+1)), "image-too-large", "64 KiB")
+	b.refuses("not-permitted=65536", at(64*kib, []byte("data")), "picoboot-refused", "not permitted")
+	for seed, faults := range []string{"otp-size=65536", "otp-size=65536", "not-permitted=65536"} {
+		if o := b.succeeds(faults, b.program(byte(seed), 64*kib)); o.chip.Memories[0].Len() != 64*kib {
+			t.Errorf("%s: the flash is %s", faults, o.chip.Memories[0].Range)
+		}
+	}
 }
 
 func TestAnImageThatWouldWrapIsRefused(t *testing.T) {

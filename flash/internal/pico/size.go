@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/rand"
+	"errors"
 	"fmt"
 	"math/bits"
 
@@ -49,7 +49,7 @@ func (d *device) describeFlash(ctx context.Context) (memory flash.Memory, notes 
 		notes = append(notes, fmt.Sprintf("the flash seems to have %s, not the %s of board %s", region.FormatSize(apparent), region.FormatSize(stated), d.board.Name))
 	}
 	fitted := *d.board
-	fitted.Flash = picospec.Flash(cmp.Or(stated, apparent, picospec.FlashReach))
+	fitted.Flash = picospec.Flash(min(cmp.Or(stated, apparent, d.reach), d.reach))
 	memory = flash.MainMemory(&fitted)
 	memory.SizeUnknown, memory.Screen = stated == 0 && apparent == 0, d.chip.Screen(head)
 	memory.BlockSize, memory.FastReads, memory.Wraps = picospec.PageSize, true, true
@@ -60,9 +60,13 @@ func (d *device) describeFlash(ctx context.Context) (memory flash.Memory, notes 
 
 // period returns the shortest distance at which the bytes at an offset appear again.
 func (d *device) period(ctx context.Context, offset uint64, witness []byte) (uint64, error) {
-	size := uint64(picospec.FlashReach)
+	size := d.reach
 	for ; size > sectorSize; size /= 2 {
 		found, err := d.read(ctx, start+offset+size/2, len(witness))
+		if errors.Is(err, picospec.NotPermitted) {
+			// A closed partition proves nothing. The refusal has freed the drive.
+			found, err = witness, d.lockDrive(ctx, true)
+		}
 		if err != nil || !bytes.Equal(found, witness) {
 			return size, err
 		}
@@ -72,7 +76,7 @@ func (d *device) period(ctx context.Context, offset uint64, witness []byte) (uin
 
 // CheckReach makes the device a flash.Reacher.
 func (d *device) CheckReach(ctx context.Context, _ region.Memory, addresses region.Set) error {
-	end := max(addresses.Intersect(region.NewSet(region.Span(start, picospec.FlashReach))).Bounds().End, start+1)
+	end := max(addresses.Intersect(region.NewSet(region.Span(start, d.reach))).Bounds().End, start+1)
 	needed := uint64(1) << bits.Len64(end-start-1)
 	if needed <= d.proven {
 		return nil
@@ -130,7 +134,7 @@ func (d *device) comparePair(ctx context.Context, offset, half uint64) (sector [
 func (d *device) mark(ctx context.Context, offset uint64, old []byte) (uint64, error) {
 	ctx = context.WithoutCancel(ctx) // it takes a moment, and must not leave the mark behind
 	marker, page := make([]byte, picospec.PageSize), offset+sectorSize-picospec.PageSize
-	rand.Read(marker)
+	copy(marker, fmt.Sprintf("fwpkg looks for this page, from 0x%08X, to find the size of the flash", start+page))
 	if !isBlank(old) {
 		if err := d.erase(ctx, start+offset); err != nil {
 			return 0, err

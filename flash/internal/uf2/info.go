@@ -67,12 +67,16 @@ func (i info) nordicFamilies() []uint32 {
 	return nil
 }
 
+// programStarts has the families whose CURRENT.UF2 also shows the bootloader: the SAMD21 and SAMD51.
+var programStarts = map[uint32]uint64{0x68ED2B88: 0x2000, 0x55114460: 0x4000}
+
 // parseCurrent takes from the first block of CURRENT.UF2 the family that the bootloader
-// answers to, and the flash that it shows.
+// answers to, and the flash that a program may have.
 func parseCurrent(block []byte) (family uint32, shown region.Range, ok bool) {
 	const largest = 256 << 20
 	header, err := uf2block.Parse(block)
 	shown = region.Span(uint64(header.Address), uint64(header.Total)*uint64(header.Size))
+	shown.Start = max(shown.Start, programStarts[header.Family])
 	ok = err == nil && header.Number == 0 && header.Size == uf2block.Page && header.Address%uf2block.Page == 0 &&
 		!shown.Empty() && shown.Len() <= largest && shown.End <= 1<<32
 	return header.Family, shown, ok

@@ -166,6 +166,7 @@ func TestRefusalsCopyNothing(t *testing.T) {
 		"kept bytes, in a large sector": {tinyInfo, tiny, f411, at(0x08010000, 600, region.Span(0x0801F000, 4)), "cannot-preserve"},
 		"over the bootloader":           {tinyInfo, tiny, f411, at(0x08000000, 600), "reserved-memory"},
 		"below the drive's flash":       {featherInfo, feather, named("uf2"), at(0, 600), "outside-memory"},
+		"over a SAMD's bootloader":      {tinyInfo, current(0x68ED2B88, region.Span(0, 256<<10)), named("uf2"), at(0x1F00, 600), "outside-memory"},
 		"past the drive's flash":        {featherInfo, feather, named("uf2"), at(0xE9F00, 600), "image-too-large"},
 		"past the board's flash":        {picoInfo, nil, named("pico"), at(picoStart+2<<20-256, 600), "image-too-large"},
 		"the other Pico":                {pico2Info, nil, named("pico"), at(picoStart, 600), "wrong-chip"},

@@ -1,8 +1,10 @@
 package picosim
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -56,10 +58,8 @@ func (r *rom) run(data []byte) ([]byte, picospec.Status) {
 	case picospec.Reboot2:
 		r.reboot(time.Duration(picospec.Word(arguments, 1)) * time.Millisecond)
 	case picospec.Info:
-		id, _ := hex.DecodeString(r.UniqueID()[:16])
-		slices.Reverse(id)
 		answer := make([]byte, len(data))
-		copy(answer, append(picospec.Words(4, picospec.ChipInfo, 0), id...))
+		copy(answer, r.info(picospec.Word(arguments, 1)))
 		return answer, picospec.OK
 	case picospec.Read:
 		return r.read(span)
@@ -70,6 +70,17 @@ func (r *rom) run(data []byte) ([]byte, picospec.Status) {
 	}
 	return nil, picospec.OK
 }
+
+func (r *rom) info(part uint32) []byte {
+	if part == picospec.FlashInfo {
+		return picospec.Words(2, part, uint32(bits.Len64(r.reach()/picospec.SectorSize/2))<<8)
+	}
+	id, _ := hex.DecodeString(r.UniqueID()[:16])
+	slices.Reverse(id)
+	return append(picospec.Words(4, picospec.ChipInfo, 0), id...)
+}
+
+func (r *rom) reach() uint64 { return cmp.Or(uint64(r.FaultNumber(faultOTPSize)), picospec.FlashReach) }
 
 // reboot comes back to the ROM unless the flash holds something to boot.
 func (r *rom) reboot(delay time.Duration) {
@@ -113,8 +124,6 @@ func (r *rom) change(span region.Range, unit uint64, each time.Duration, do func
 	switch end := span.End - picospec.FlashStart; {
 	case r.command.Opcode == picospec.Erase && span.Len()%unit != 0:
 		return picospec.BadAlignment
-	case r.HasFault(faultClosed) && end > uint64(r.FaultNumber(faultClosed)):
-		return picospec.NotPermitted
 	case end > r.size():
 		r.Violation("changed %s, which lies past the flash and wraps around", span)
 	}
@@ -124,10 +133,12 @@ func (r *rom) change(span region.Range, unit uint64, each time.Duration, do func
 // visit goes through a span unit by unit, giving the cells that each address reaches.
 func (r *rom) visit(span region.Range, unit uint64, each time.Duration, do func(cells region.Range, offset uint64)) picospec.Status {
 	switch {
-	case !region.Span(picospec.FlashStart, picospec.FlashReach).Covers(span):
+	case !region.Span(picospec.FlashStart, r.reach()).Covers(span):
 		return picospec.BadAddress
 	case span.Start%unit != 0:
 		return picospec.BadAlignment
+	case r.HasFault(faultClosed) && span.End-picospec.FlashStart > uint64(r.FaultNumber(faultClosed)):
+		return picospec.NotPermitted
 	case !r.reachesFlash:
 		r.Violation("did not leave XIP before using %s, so the flash was not reached", span)
 		return picospec.OK

@@ -16,6 +16,7 @@ const (
 	faultBusReset = "bus-reset"
 	faultClosed   = "not-permitted"
 	faultSmall    = "small-flash"
+	faultOTPSize  = "otp-size"
 	faultStays    = "no-reboot"
 )
 
@@ -26,7 +27,8 @@ func Model() simchip.Model {
 		{Name: faultCrashed, Description: "like run-time, but the program does not restart"},
 		{Name: faultHalted, Description: "an earlier program has left both endpoints stalled"},
 		{Name: faultBusReset, Default: 1, Description: "the system resets the bus after write N, which cuts the ROM off from its flash"},
-		{Name: faultClosed, Default: 1 << 20, Description: "the flash from offset N upwards may not be written or erased, as by an RP2350's partition table"},
+		{Name: faultClosed, Default: 1 << 20, Description: "the flash from offset N upwards is closed, as by an RP2350's partition table"},
+		{Name: faultOTPSize, Default: 1 << 20, Description: "an RP2350's OTP says that the flash has N bytes, a power of two"},
 		{Name: faultSmall, Default: 1 << 20, Description: "the flash has only N bytes, a power of two"},
 		{Name: faultStays, Description: "the ROM acknowledges a restart, and stays"},
 		{Name: simchip.FaultSlowUdev, Default: 300, Description: "the device cannot be opened for N ms after it appears"},

@@ -68,6 +68,9 @@ func FuzzAnswers(f *testing.F) {
 		if id := ParseChipID(answer); len(id) != 0 && len(id) != 16 {
 			t.Errorf("the ID %q", id)
 		}
+		if reach := ParseReach(answer); reach <= SectorSize || reach > FlashReach || reach&(reach-1) != 0 {
+			t.Errorf("the reach %d", reach)
+		}
 		if chip, _, err := ParseMagic(answer); (chip == nil) == (err == nil) || err == nil && string(answer[:2]) != "Mu" {
 			t.Errorf("the chip %v, %v", chip, err)
 		}

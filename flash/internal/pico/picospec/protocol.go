@@ -127,13 +127,24 @@ func ParseStatus(answer []byte, token uint32) Status {
 	return Status(Word(answer, 1))
 }
 
-// The arguments of Info that ask an RP2350 for its ID.
+// Info's first argument, and the parts that its second can ask an RP2350 for.
 const (
 	SystemInfo = 1
 	ChipInfo   = 1
+	FlashInfo  = 8
 )
 
-// ParseChipID reads the answer to them: a count of words, the parts that are
+// ParseReach reads the answer for FlashInfo: how much flash the ROM gives access to.
+// That is a setting in the OTP, and the size of the flash only if someone has set it.
+func ParseReach(answer []byte) uint64 {
+	shift := Word(answer, 2) >> 8 & 0xF
+	if Word(answer, 0) != 2 || Word(answer, 1) != FlashInfo || shift == 0 {
+		return FlashReach
+	}
+	return min(SectorSize<<shift, uint64(FlashReach))
+}
+
+// ParseChipID reads the answer for ChipInfo: a count of words, the parts that are
 // given, the package, and the ID. It gives "" for what cannot be a unique ID.
 func ParseChipID(answer []byte) string {
 	const words = 4

@@ -98,7 +98,7 @@ func (c *chip) place(p part) (part, error) {
 			WithHint("check the file and the board; 'fwpkg compose --usb' marks the file for another device")
 	}
 	if family := p.file.Family; family != 0 && len(c.Chip.Families) > 0 && !slices.Contains(c.Chip.Families, family) {
-		return p, problem.Refused("wrong-chip", "%s is made for the UF2 family 0x%08X, and the %s takes 0x%08X", p.Owner, family, c.Chip.Name, c.Chip.Families[0]).
+		return p, problem.Refused("wrong-chip", "%s is made for the UF2 family 0x%08X, which the %s does not take", p.Owner, family, c.Chip.Name).
 			WithHint("nothing was erased; check the file and the board")
 	}
 	if !p.file.Unplaced {

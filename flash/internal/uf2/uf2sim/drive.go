@@ -64,7 +64,7 @@ func (l *loader) ReadHead(_, name string, _ int) ([]byte, error) {
 	case name == "INFO_UF2.TXT" && l.pico != nil:
 		return fmt.Appendf(nil, "UF2 Bootloader v3.0\nModel: Raspberry Pi RP2\nBoard-ID: %s\n", l.pico.Drive), nil
 	case name == "INFO_UF2.TXT":
-		return []byte("TinyUF2 Bootloader 0.20.1\r\nModel: simulated drive\r\nBoard-ID: fwpkg-sim-v1\r\n"), nil
+		return []byte("TinyUF2 Bootloader 0.20.1\r\nModel: UF2 board\r\nBoard-ID: fwpkg-sim-v1\r\n"), nil
 	case name == "CURRENT.UF2" && l.pico == nil && !l.HasFault(faultNoCurrent):
 		// Only its first block is simulated.
 		shown, block := l.shown(), make([]byte, uf2block.Size)

@@ -38,6 +38,9 @@ type BootImage struct {
 	// it is nil, and advice says how else to get a field into it.
 	reseal func(*hex.Image) error
 	advice string
+	// seal is the bytes that reseal writes, and frame those that it relies on.
+	seal  region.Range
+	frame region.Set
 	// signedBy is nil for a format whose signatures fwpkg cannot check.
 	signedBy func(crypto.PublicKey) error
 }
@@ -73,7 +76,7 @@ func (b BootImage) CheckSignature(key crypto.PublicKey) error {
 }
 
 // bootFinders has one function for each format.
-var bootFinders = []func(*hex.Image) []BootImage{findMCUboot}
+var bootFinders = []func(*hex.Image) []BootImage{findMCUboot, findESPImages, findESPPartitions}
 
 // BootImages finds and checks the boot images that an image holds, in address order.
 func BootImages(image *hex.Image) (found []BootImage) {
@@ -95,8 +98,11 @@ func (r *resolved) keepBootable(boots []BootImage, before, after *hex.Image) err
 		case boot.Damage != nil:
 		case boot.reseal == nil:
 			problems = append(problems, r.refuseChanges(boot, before, after))
-		case differ(before, after, boot.At):
-			changed = append(changed, boot)
+		default:
+			problems = append(problems, r.refuseFrameChanges(boot, before, after))
+			if differ(before, after, boot.At) {
+				changed = append(changed, boot)
+			}
 		}
 	}
 	if err := errors.Join(problems...); err != nil || len(changed) == 0 {

@@ -38,9 +38,10 @@ func (l Layout) UnitDependent() region.Set {
 }
 
 // unitChecksums lists the checksums that an open field affects, in computing order.
-func (r *resolved) unitChecksums() []*placed {
+func (r *resolved) unitChecksums() []*placed { return r.checksumsAffectedBy(r.unitRanges()) }
+
+func (r *resolved) checksumsAffectedBy(changing region.Set) []*placed {
 	var affected []*placed
-	changing := r.unitRanges()
 	for _, p := range r.checksums {
 		if slices.ContainsFunc(p.over, changing.Overlaps) {
 			affected = append(affected, p)

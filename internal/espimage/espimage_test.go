@@ -1,6 +1,7 @@
 package espimage_test
 
 import (
+	"bytes"
 	"encoding/hex"
 	"errors"
 	"reflect"
@@ -64,7 +65,22 @@ func FuzzParse(f *testing.F) {
 	f.Add(esprig.Image(espimage.ESP32, 0, 399, make([]byte, 8)))
 	f.Add(esprig.Table(esprig.UsualPartitions()...)[:0xA0])
 	f.Fuzz(func(t *testing.T, data []byte) {
-		image, _ := espimage.Parse(data)
+		espimage.Resembles(data)
+		image, isImage := espimage.Parse(data)
+		if isImage {
+			sealed := bytes.Clone(data)
+			if image.Seal(sealed); image.Check(sealed) != nil || (image.Check(data) == nil) != bytes.Equal(sealed, data) {
+				t.Errorf("sealing gives %v, from %v", image.Check(sealed), image.Check(data))
+			}
+			if signature, _ := image.Signature(data); signature.End > len(data) {
+				t.Errorf("%+v does not fit %d bytes", signature, len(data))
+			}
+			image.Descriptor(data)
+			image.Settings.Describe(image.Chip)
+		}
+		if size, _ := espimage.MeasureTable(data); size > min(len(data), espimage.TableSize) {
+			t.Errorf("a table of %d bytes in %d", size, len(data))
+		}
 		for _, segment := range image.Segments {
 			if segment.Offset+segment.Size > image.ChecksumAt || image.Size > len(data) {
 				t.Errorf("%+v does not fit %d bytes", image, len(data))

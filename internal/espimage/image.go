@@ -20,9 +20,11 @@ const (
 	ESP32H2 Chip = 16
 )
 
+const esp32C2 Chip = 12
+
 var chipNames = map[Chip]string{
 	ESP32: "esp32", ESP32S2: "esp32s2", ESP32C3: "esp32c3", ESP32S3: "esp32s3", ESP32C6: "esp32c6", ESP32H2: "esp32h2",
-	12: "esp32c2", 18: "esp32p4", 20: "esp32c61", 23: "esp32c5",
+	esp32C2: "esp32c2", 18: "esp32p4", 20: "esp32c61", 23: "esp32c5",
 }
 
 // String gives the name that ESP-IDF and the built-in boards use.
@@ -54,6 +56,7 @@ type Image struct {
 	Chip Chip
 	// MinRevision and MaxRevision bound the chips that it runs on.
 	MinRevision, MaxRevision Revision
+	Settings                 Settings
 	Segments                 []Segment
 	// ChecksumAt is the place of the byte that is 0xEF XOR all the segments' data.
 	ChecksumAt int
@@ -81,6 +84,7 @@ const (
 
 	headerSize        = 24
 	segmentHeaderSize = 8
+	digestFlagAt      = 0x17
 	mostSegments      = 16
 	checksumRow       = 16
 	digestSize        = 32
@@ -89,10 +93,11 @@ const (
 // Parse reads the image that data begins with, if there is a whole one. It
 // looks at neither the checksum nor the digest.
 func Parse(data []byte) (image Image, isImage bool) {
-	if len(data) < headerSize || data[0] != Magic || data[1] == 0 || data[1] > mostSegments || data[0x17] > 1 {
+	if len(data) < headerSize || data[0] != Magic || data[1] == 0 || data[1] > mostSegments || data[digestFlagAt] > 1 {
 		return Image{}, false
 	}
-	image = Image{Chip: Chip(binary.LittleEndian.Uint16(data[0x0C:])), HasDigest: data[0x17] == 1}
+	image = Image{Chip: Chip(binary.LittleEndian.Uint16(data[0x0C:])), HasDigest: data[digestFlagAt] == 1}
+	image.Settings = Settings(data[SettingsAt:])
 	image.readRevisions(data)
 	next := headerSize
 	for range data[1] {

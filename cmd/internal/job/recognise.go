@@ -102,7 +102,7 @@ func (e *Examiner) holdsAll(ctx context.Context, parts []deploy.Part) (bool, err
 		if !e.liesIn(p, isComparable) {
 			return false, nil
 		}
-		fixed := flashedRanges(p).Subtract(p.Layout.UnitDependent()).Subtract(bootloaderOwned(p))
+		fixed := flashedRanges(p).Subtract(p.Layout.UnitDependentIn(p.Image)).Subtract(bootloaderOwned(p))
 		distinctive = distinctive || len(fixed.Subtract(p.Layout.Padding(p.Image))) > 0
 		differs, err := e.differs(ctx, p, fixed)
 		if problem.Is(err, "outside-memory") {

@@ -195,7 +195,7 @@ func (c *chip) unitDependent(memory region.Memory) region.Set {
 	var dependent region.Set
 	for _, p := range c.parts {
 		if p.Memory == memory {
-			dependent = dependent.Union(p.Layout.UnitDependent())
+			dependent = dependent.Union(p.Layout.UnitDependentIn(p.Image))
 		}
 	}
 	return dependent

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fwpkg/fwpkg/cmd/internal/cli"
 	"github.com/fwpkg/fwpkg/cmd/internal/job"
+	"github.com/fwpkg/fwpkg/cmd/internal/operand"
 	"github.com/fwpkg/fwpkg/flash"
 	"github.com/fwpkg/fwpkg/flash/connect"
 	"github.com/fwpkg/fwpkg/internal/problem"
@@ -19,7 +20,8 @@ func flashCommand() *cli.Command {
 		Arguments: "[PACKAGE|FILE…]", MaxArguments: cli.ManyArguments,
 		Description: `Without an argument, ./fwpkg.json is stamped in memory and flashed. A raw binary
 takes its address as in app.bin@0x08004000. It needs none for an AVR or plain DFU,
-or if its vector table proves that it belongs at the start of flash.
+or if its vector table proves that it belongs at the start of flash. The build
+folder of an ESP-IDF project stands for all its parts.
 
 Nothing is erased until every hash, chip and address has been checked. Only the
 sectors with new data are erased, and preserved regions and serial numbers in
@@ -70,6 +72,10 @@ func runFlash(ctx context.Context, call *cli.Call) (cli.Result, error) {
 	}
 	if run.OnlyUnitFields && len(values) == 0 {
 		return nil, cli.UsageError("--only-unit-fields has nothing to write").WithHint("give the values with --unit NAME=VALUE")
+	}
+	if !run.Request.NoStart && slices.ContainsFunc(operands, func(o *operand.Operand) bool { return o.Build != nil && o.Build.NoReset }) {
+		run.Request.NoStart = true
+		call.Note("the build asks not to be started after flashing; press reset when you are ready")
 	}
 	if run.DryRun && !run.Wait {
 		simulateAbsentChips(ctx, call, prepared, run.Ports)

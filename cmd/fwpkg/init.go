@@ -16,7 +16,8 @@ func initCommand() *cli.Command {
 		Description: `The source has regions around the file's data, and stamps without editing.
 The region app ends where the program does, so a CRC can start at "app.end".
 Without FIRMWARE, the one firmware file in or below this folder is taken.
-A raw binary needs its address, as in app.bin@0x08004000.`,
+A raw binary needs its address, as in app.bin@0x08004000. The build folder of
+an ESP-IDF project gives an artifact for each of its parts.`,
 		Examples: []string{
 			"fwpkg init build/app.elf --board bluepill",
 			"fwpkg init boot.bin@0x08000000 -o bootloader.json",
@@ -58,6 +59,7 @@ func readForInit(ctx context.Context, call *cli.Call, request *starter.Request) 
 	if err != nil {
 		return err
 	}
+	request.Build = operands[0].Build
 	if request.Path, request.Firmware = operands[0].Name, operands[0].File; request.Firmware == nil {
 		return cli.UsageError("%s is a package or a source already, not a firmware file", argument).
 			WithHint("name what the linker wrote, such as build/app.elf")

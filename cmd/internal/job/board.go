@@ -52,9 +52,9 @@ func StatedBoard(product *deploy.Product, target string) (*boards.Board, error) 
 	return statedBoard(parts)
 }
 
-// statedBoard is the board that the packages among one target's parts name, or nil.
+// statedBoard is the board that the packages and builds among one target's parts name, or nil.
 func statedBoard(parts []part) (*boards.Board, error) {
-	memories, err := compose(slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return p.Package == nil }))
+	memories, err := compose(slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return p.Package == nil && p.Board == "" }))
 	if err != nil || len(memories) == 0 {
 		return nil, err
 	}

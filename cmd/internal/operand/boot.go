@@ -37,6 +37,9 @@ func (l *Loader) SelfChecking(ctx context.Context, argument string) (*Operand, e
 	}
 	l.OnlyLooking = true
 	loaded, err := l.readFirmware(named)
+	if err != nil && named.isBuild {
+		return nil, err
+	}
 	if err != nil || len(trace.BootImages(loaded.File.Image)) == 0 {
 		return nil, notAPackage(named.path)
 	}

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/idfbuild"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/internal/textfile"
@@ -32,6 +33,7 @@ type argument struct {
 	kind    kind
 	path    string
 	address *uint64           // of a firmwareFile given as FILE@ADDRESS
+	isBuild bool              // of a firmwareFile that lists the parts of an ESP-IDF build
 	url     *url.URL          // of a bundleFile on a web server, which has no path
 	wanted  deploy.Dependency // of a packageName
 }
@@ -74,11 +76,14 @@ func classifyFolder(folder string) (argument, error) {
 	if storedErr == nil {
 		return argument{kind: packageFolder, path: folder}, nil // damaged, which opening it will say
 	}
+	if build, err := classifyFile(filepath.Join(folder, idfbuild.FileName)); !errors.Is(err, fs.ErrNotExist) {
+		return build, err
+	}
 	if deploy.CheckID(folder) == nil {
 		return classifyName(folder) // a project's folder is often named like its package
 	}
 	return argument{}, problem.BadInput("not-a-package", "the folder %s holds neither %s nor %s", folder, deploy.SourceName, deploy.MetainfoName).
-		WithHint("a stamped package is the folder dist/ID/VERSION/VARIANT; to look one up by its id, name the dist folder with --repo")
+		WithHint("a stamped package is the folder dist/ID/VERSION/VARIANT; to look one up by its id, name the dist folder with --repo; an ESP-IDF build is the folder with %s", idfbuild.FileName)
 }
 
 // jsonStart is an object's first key, perhaps after comments. It asks for more
@@ -100,6 +105,8 @@ func classifyFile(path string) (argument, error) {
 	}
 	text, _ := textfile.Decode(head)
 	switch extension := strings.ToLower(filepath.Ext(path)); {
+	case filepath.Base(path) == idfbuild.FileName:
+		return argument{kind: firmwareFile, path: path, isBuild: true}, nil
 	case extension == ".fwpkg" || bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		return argument{kind: bundleFile, path: path}, nil
 	case extension != ".json" && extension != ".jsonc" && !jsonStart.Match(text):

@@ -4,7 +4,9 @@ package operand
 
 import (
 	"context"
+	"errors"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/idfbuild"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/deploy/repo"
 	"github.com/fwpkg/fwpkg/hex"
@@ -18,6 +20,8 @@ type Operand struct {
 	Product *deploy.Product
 	File    *hex.File
 
+	// Build is set if the file is the parts of an ESP-IDF build.
+	Build *idfbuild.Build
 	// Source is set if the product was stamped in memory.
 	Source *deploy.Source
 	// Folder is where the root package lies, if it lies in a folder.
@@ -33,7 +37,11 @@ func (o *Operand) Parts() []deploy.Part {
 	if o.Product != nil {
 		return o.Product.Parts()
 	}
-	return []deploy.Part{{Owner: o.Name, Artifact: deploy.Artifact{Format: o.File.Format, Image: o.File.Image}}}
+	artifact := deploy.Artifact{Format: o.File.Format, Image: o.File.Image}
+	if o.Build != nil {
+		artifact.Board = o.Build.Chip
+	}
+	return []deploy.Part{{Owner: o.Name, Artifact: artifact}}
 }
 
 // Loader holds the flags that bear on reading arguments.
@@ -105,7 +113,7 @@ func (l *Loader) Use(ctx context.Context, arguments ...string) ([]*Operand, erro
 	if err != nil {
 		return nil, err
 	}
-	if err := l.refuseBareFiles(operands); err != nil {
+	if err := errors.Join(l.refuseBareFiles(operands), checkBuilds(operands)); err != nil {
 		return nil, err
 	}
 	l.warnOfDamage(operands)
@@ -148,6 +156,9 @@ func (l *Loader) load(ctx context.Context, named argument) (*Operand, error) {
 }
 
 func (l *Loader) readFirmware(named argument) (*Operand, error) {
+	if named.isBuild {
+		return l.readBuild(named.path)
+	}
 	options := l.Read
 	if named.address != nil {
 		options.Address = named.address

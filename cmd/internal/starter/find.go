@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fwpkg/fwpkg/cmd/internal/idfbuild"
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
@@ -15,7 +16,8 @@ import (
 const searchDepth = 3
 
 // Find looks for the one firmware file in and below a folder, and gives "" if
-// there is none. Files that differ only in their extension count as one build.
+// there is none. Files that differ only in their extension count as one build,
+// and so does the folder of an ESP-IDF build.
 func Find(folder string) (string, error) {
 	// The best comes first: only an ELF file has symbols. A .bin has no address.
 	extensions := []string{".elf", ".axf", ".hex", ".ihx", ".srec", ".s19", ".mot", ".uf2", ".dfu"}
@@ -24,6 +26,9 @@ func Find(folder string) (string, error) {
 	_ = fs.WalkDir(os.DirFS(folder), ".", func(name string, found fs.DirEntry, err error) error {
 		switch stem := strings.TrimSuffix(name, path.Ext(name)); {
 		case err != nil || found.IsDir() && name != "." && passedOver(name):
+			return fs.SkipDir
+		case found.IsDir() && isFile(filepath.Join(folder, filepath.FromSlash(name), idfbuild.FileName)):
+			builds[name] = path.Join(name, idfbuild.FileName)
 			return fs.SkipDir
 		case !found.IsDir() && rank(name) >= 0 && (builds[stem] == "" || rank(name) < rank(builds[stem])):
 			builds[stem] = name
@@ -40,6 +45,11 @@ func Find(folder string) (string, error) {
 			WithHint("name the one to describe: %s", strings.Join(names[:min(len(names), listed)], ", "))
 	}
 	return strings.Join(names, ""), nil
+}
+
+func isFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
 }
 
 func passedOver(folder string) bool {

@@ -12,16 +12,19 @@ import (
 	"github.com/fwpkg/fwpkg/trace"
 )
 
-// entry is a region or a field.
+// entry is a region, a field or a validation.
 type entry struct {
-	name   string
-	Start  string       `json:"start,omitempty"`
-	Length string       `json:"length,omitempty"`
-	Trim   uint64       `json:"trim,omitempty"`
-	Symbol string       `json:"symbol,omitempty"`
-	Format trace.Format `json:"format,omitempty"`
-	Value  string       `json:"value,omitempty"`
-	Region string       `json:"region,omitempty"`
+	name      string
+	Start     string       `json:"start,omitempty"`
+	Length    string       `json:"length,omitempty"`
+	Trim      uint64       `json:"trim,omitempty"`
+	Preserve  bool         `json:"preserve,omitempty"`
+	Address   string       `json:"address,omitempty"`
+	Symbol    string       `json:"symbol,omitempty"`
+	Format    trace.Format `json:"format,omitempty"`
+	Value     string       `json:"value,omitempty"`
+	Region    string       `json:"region,omitempty"`
+	Overwrite bool         `json:"overwrite,omitempty"`
 }
 
 // entries is an object whose members keep their order.

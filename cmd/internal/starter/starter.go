@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/fwpkg/fwpkg/boards"
+	"github.com/fwpkg/fwpkg/cmd/internal/idfbuild"
 	"github.com/fwpkg/fwpkg/deploy"
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/atomicfile"
@@ -32,6 +33,8 @@ type Request struct {
 	// Firmware was read from Path with Select. Without it the artifact is empty.
 	Firmware     *hex.File
 	Path, Select string
+	// Build is set if Firmware is the parts of an ESP-IDF build.
+	Build *idfbuild.Build
 	// ID and Board are optional. Board is a name or a board file.
 	ID, Board string
 }
@@ -66,6 +69,7 @@ type artifact struct {
 	Memory       region.Memory `json:"memory,omitempty"`
 	Regions      entries       `json:"regions"`
 	Traceability entries       `json:"traceability"`
+	Validation   entries       `json:"validation,omitempty"`
 }
 
 // drafting is one source being put together.
@@ -93,8 +97,11 @@ func Write(request Request) (*Written, error) {
 	if err := atomicfile.WriteBytes(request.Output, 0o644, content); err != nil {
 		return nil, err
 	}
-	first := drafted.Artifacts[0]
-	return &Written{request.Output, drafted.ID, request.Path, first.Regions.names(), first.Traceability.names(), d.advice}, nil
+	var regions, fields entries
+	for _, a := range drafted.Artifacts {
+		regions, fields = append(regions, a.Regions...), append(fields, a.Traceability...)
+	}
+	return &Written{request.Output, drafted.ID, request.Path, regions.names(), fields.names(), d.advice}, nil
 }
 
 func checkOutput(request Request) error {
@@ -118,6 +125,11 @@ func (d *drafting) source() (source, error) {
 		return source{}, err
 	}
 	name, _, _ := strings.Cut(filepath.Base(cmp.Or(d.Path, folder)), ".")
+	var app application
+	if d.Build != nil {
+		app = applicationOf(d.Build)
+		name = cmp.Or(app.Project, filepath.Base(folder))
+	}
 	id := cmp.Or(d.ID, idFrom(name))
 	if err := deploy.CheckID(id); err != nil {
 		return source{}, err
@@ -126,10 +138,26 @@ func (d *drafting) source() (source, error) {
 	if err != nil {
 		return source{}, err
 	}
-	described, err := d.artifact(folder)
-	variant := takeVariant(&described)
+	described, err := d.artifacts(folder, app)
+	variant := "release"
+	for i := range described {
+		variant = cmp.Or(takeVariant(&described[i]), variant)
+	}
 	name = trace.Literal(cmp.Or(d.ID, strings.TrimSpace(name), id))
-	return source{id, name, "Firmware of " + name, "0.1.0", variant, board, []artifact{described}}, err
+	return source{id, name, "Firmware of " + name, app.version(), variant, board, described}, err
+}
+
+const (
+	firstVersion = "0.1.0"
+	artifactStem = "${id}-${version}-${variant}"
+)
+
+func (d *drafting) artifacts(folder string, app application) ([]artifact, error) {
+	if d.Build != nil {
+		return d.buildArtifacts(folder, app)
+	}
+	only, err := d.artifact(folder)
+	return []artifact{only}, err
 }
 
 // takeVariant names the variant after the folder of the build, if that is one of
@@ -143,7 +171,7 @@ func takeVariant(a *artifact) string {
 			return part
 		}
 	}
-	return "release"
+	return ""
 }
 
 var notInID = regexp.MustCompile(`[^a-zA-Z0-9_]+`)
@@ -158,6 +186,9 @@ func idFrom(name string) string {
 
 // chooseBoard gives the board as the source should name it.
 func (d *drafting) chooseBoard(folder string) (name string, err error) {
+	if d.Board == "" && d.Build != nil {
+		return d.boardOfBuild(), nil
+	}
 	if d.Board == "" {
 		return "", nil
 	}
@@ -171,12 +202,11 @@ func (d *drafting) chooseBoard(folder string) (name string, err error) {
 }
 
 func (d *drafting) artifact(folder string) (a artifact, err error) {
-	const stem = "${id}-${version}-${variant}"
 	if d.Firmware == nil {
 		d.advise(`no firmware file with addresses was found here, so put "source": "PATH" in place of "empty"; a raw binary needs an "address" too`)
-		return artifact{File: stem + ".hex", Empty: true}, nil
+		return artifact{File: artifactStem + ".hex", Empty: true}, nil
 	}
-	a = artifact{File: stem + extensionFor(d.Firmware), Select: trace.Literal(d.Select)}
+	a = artifact{File: artifactStem + extensionFor(d.Firmware), Select: trace.Literal(d.Select)}
 	if a.Source, err = relative(folder, d.Path); err != nil {
 		return a, err
 	}

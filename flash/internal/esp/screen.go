@@ -42,7 +42,7 @@ func (c chip) screen(image *hex.Image, erased region.Set) (warnings []string, er
 			warnings = append(warnings, fmt.Sprintf("there is an image at 0x%X, but the %s boots from 0x%X", address, c.Chip, boot))
 		}
 	}
-	return warnings, errors.Join(problems...)
+	return append(warnings, paddingWarnings(content, image.Ranges())...), errors.Join(problems...)
 }
 
 func (c chip) wrongChip(address uint64, builtFor string) error {

@@ -4,10 +4,11 @@
 // A port is one of
 //
 //	/dev/ttyUSB0, COM3      a serial port
-//	usb                     the only DFU device
-//	usb:1-2.3               the DFU device on a physical USB port
-//	usb:0483:df11           the only DFU device with that vendor and product
-//	usb…,alt=1              any of those, with an alternate setting by number or name
+//	usb                     the only DFU device or Pico
+//	usb:1-2.3               the one on a physical USB port
+//	usb:0483:df11           the only one with that vendor and product
+//	usb…,alt=1              any of those, with a DFU alternate setting by number or name
+//	uf2, uf2:FOLDER         the only UF2 drive, or the one that is mounted there
 //	gdb:localhost:3333      a debug probe's GDB server
 //	gdb:/dev/ttyACM0        a Black Magic Probe
 //	openocd:CFG[,CFG…]      a probe that OpenOCD is started for; ,serial=NUMBER may follow

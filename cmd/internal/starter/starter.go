@@ -20,6 +20,7 @@ import (
 	"github.com/fwpkg/fwpkg/hex"
 	"github.com/fwpkg/fwpkg/internal/atomicfile"
 	"github.com/fwpkg/fwpkg/internal/avrspace"
+	"github.com/fwpkg/fwpkg/internal/dosdevice"
 	"github.com/fwpkg/fwpkg/internal/problem"
 	"github.com/fwpkg/fwpkg/region"
 	"github.com/fwpkg/fwpkg/trace"
@@ -179,6 +180,9 @@ var notInID = regexp.MustCompile(`[^a-zA-Z0-9_]+`)
 func idFrom(name string) string {
 	const longest = 64 // the id becomes part of a file name
 	if id := strings.Trim(notInID.ReplaceAllString(name, "_"), "_"); deploy.CheckID(id) == nil && len(id) <= longest {
+		if dosdevice.Is(id) { // it becomes a folder's name too
+			return id + "_firmware"
+		}
 		return id
 	}
 	return "firmware"

@@ -31,7 +31,7 @@ func packageOf(t *testing.T, path string, options hex.ReadOptions) {
 	must(starter.Write(starter.Request{Output: output, Firmware: file, Path: path, Select: options.Select}))(t)
 	source := must(deploy.ReadSource(output))(t)
 	product := must(source.Stamp(t.Context(), deploy.StampOptions{}))(t)
-	if warned := strings.Join(product.Warnings, "\n"); strings.Contains(warned, "outside every region") {
+	if warned := strings.Join(product.Warnings, "\n"); strings.Contains(warned, "outside every region") || strings.Contains(warned, "cannot name a folder") {
 		t.Error(warned)
 	}
 	receipt := must(repo.NewFolder(source.OutputFolder()).Put(t.Context(), product.Root, false))(t)
@@ -67,7 +67,7 @@ func TestEveryReadableFileOfTheCorpusStampsUnedited(t *testing.T) {
 
 func TestAnyFileNameStampsUnedited(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"my app-v1.2.bin", "прошивка.bin", ".bin", "a${b}&c.bin", "con_.bin", strings.Repeat("long", 60)} {
+	for _, name := range []string{"my app-v1.2.bin", "прошивка.bin", ".bin", "a${b}&c.bin", "con_.bin", "Lpt1_.bin", strings.Repeat("long", 60)} {
 		t.Run(name[:min(len(name), 20)], func(t *testing.T) {
 			path := filepath.Join(t.TempDir(), name)
 			if err := os.WriteFile(path, []byte{1, 2, 3, 0xFE}, 0o644); err != nil {

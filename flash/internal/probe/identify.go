@@ -16,7 +16,7 @@ import (
 )
 
 func (d *device) Identify(ctx context.Context) (flash.Chip, error) {
-	d.memories, d.pulse, d.byDump = nil, cpuID, false
+	d.memories, d.unlock, d.pulse, d.byDump = nil, nil, cpuID, false
 	chip, err := d.identify(ctx)
 	if _, classified := errors.AsType[*problem.Error](err); classified {
 		return flash.Chip{}, err
@@ -55,7 +55,9 @@ func (d *device) identify(ctx context.Context) (flash.Chip, error) {
 		return flash.Chip{}, err
 	}
 	if chip.Protected = access == closed; chip.Protected {
-		layout.disregardMap()
+		if layout.disregardMap(); d.server.unlocker != nil {
+			d.unlock = d.server.unlocker(ctx, d.link)
+		}
 	} else if err := cmp.Or(notHalted, d.readInfo(ctx, &chip, &layout)); err != nil {
 		return flash.Chip{}, err
 	}

@@ -84,9 +84,9 @@ func (d *device) describe(l layout, access access) []flash.Memory {
 		// Blank words then stay unwritten, which on a flash with ECC leaves them to the program.
 		main.Erase, main.WriteSize, main.WriteOnce = flash.EraseBySector, stated.WriteSize, stated.WriteOnce
 	}
-	if access == closed && d.server.unlock == nil {
+	if access == closed && d.unlock == nil {
 		main.Screen = func(*hex.Image, region.Set) ([]string, error) {
-			return nil, cannotUnlock("a chip behind " + d.serverName)
+			return nil, d.cannotUnlock()
 		}
 	}
 	memories := []flash.Memory{main}

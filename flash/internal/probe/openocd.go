@@ -115,9 +115,9 @@ func (a openOCDAddress) arguments(board *boards.Board) ([]string, error) {
 		"-c", fmt.Sprintf("catch {%s}; echo {%s}", settings, markConfigured)), nil
 }
 
-// openOCDWire is the pipes of an OpenOCD that runs for as long as they are open.
-type openOCDWire struct {
-	*streamWire
+// ownServer is the pipes of an OpenOCD that runs for as long as they are open.
+type ownServer struct {
+	*pipe
 	process *os.Process
 	log     *openOCDLog
 	ended   chan struct{}
@@ -131,12 +131,16 @@ func (a openOCDAddress) dial(_ context.Context, e family.Endpoint) (wire, error)
 	if err != nil {
 		return nil, err
 	}
+	return openHosted(e.Host, func() (stream, error) { return startOpenOCD(arguments) })
+}
+
+func startOpenOCD(arguments []string) (stream, error) {
 	program, err := exec.LookPath("openocd")
 	if err != nil {
 		return nil, problem.Failed("no-openocd", "OpenOCD cannot be started: %w", err).
 			WithHint("install it, version 0.12 or later, and put it on the PATH; or start any GDB server and give --port gdb:HOST:PORT")
 	}
-	w := &openOCDWire{log: new(openOCDLog), ended: make(chan struct{})}
+	w := &ownServer{log: new(openOCDLog), ended: make(chan struct{})}
 	command := exec.Command(program, arguments...)
 	command.Env = append(os.Environ(), homeVariable+"="+filepath.Dir(program))
 	command.Stderr, command.WaitDelay, command.SysProcAttr = w.log, exitPatience, ownGroup()
@@ -148,7 +152,7 @@ func (a openOCDAddress) dial(_ context.Context, e family.Endpoint) (wire, error)
 	if err != nil {
 		return nil, problem.Failed("no-openocd", "OpenOCD cannot be started: %w", err).WithHint("check that %s runs", program)
 	}
-	w.streamWire, w.process = newStreamWire(in, out), command.Process
+	w.pipe, w.process = newPipe(in, out, w.explain), command.Process
 	go func() {
 		defer close(w.ended)
 		_ = command.Wait() // its log says more than its status
@@ -157,8 +161,8 @@ func (a openOCDAddress) dial(_ context.Context, e family.Endpoint) (wire, error)
 }
 
 // Close ends OpenOCD, which leaves once its input does. It does so too if fwpkg is killed.
-func (w *openOCDWire) Close() error {
-	_ = w.streamWire.Close() // the pipe may have gone with OpenOCD
+func (w *ownServer) Close() error {
+	_ = w.pipe.Close() // the pipe may have gone with OpenOCD
 	select {
 	case <-w.ended:
 	case <-time.After(exitPatience):
@@ -168,7 +172,7 @@ func (w *openOCDWire) Close() error {
 	return nil
 }
 
-func (w *openOCDWire) explain() error {
+func (w *ownServer) explain() error {
 	_ = w.Close() // the log is whole only then
 	return w.log.verdict()
 }

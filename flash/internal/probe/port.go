@@ -22,9 +22,8 @@ const anyBoard = "probe"
 // Servers is the GDB servers that are running already, on the network or in a probe.
 var Servers = &family.PortKind{
 	Name: "gdb", Scheme: &family.Scheme{Name: "gdb", Parse: parseServer, AnyBoard: anyBoard},
-	AnyBoard: anyBoard,
-	Advice:   "a debug probe takes --port gdb:HOST:PORT or openocd:CFG",
-	List:     listProbes,
+	Advice: "a debug probe takes --port gdb:HOST:PORT or openocd:CFG",
+	List:   listProbes,
 	Present: func(_ context.Context, _ host.Host, address family.Address) (bool, error) {
 		// To try a socket would halt the chip, and end a server that serves one client.
 		probe, onSerial := address.(serialAddress)
@@ -87,7 +86,11 @@ func (socketAddress) CheckSocket() error { return nil }
 
 const dialTimeout = 10 * time.Second
 
-func (a socketAddress) dial(ctx context.Context, _ family.Endpoint) (wire, error) {
+func (a socketAddress) dial(ctx context.Context, e family.Endpoint) (wire, error) {
+	return openHosted(e.Host, func() (stream, error) { return a.connect(ctx) })
+}
+
+func (a socketAddress) connect(ctx context.Context) (stream, error) {
 	socket, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", net.JoinHostPort(a.host, a.port))
 	if ctx.Err() != nil && err != nil {
 		return nil, ctx.Err()
@@ -95,7 +98,7 @@ func (a socketAddress) dial(ctx context.Context, _ family.Endpoint) (wire, error
 		return nil, problem.Failed("no-port", "no GDB server can be reached at %s: %w", a.text, err).
 			WithHint("start it first; OpenOCD and pyOCD listen on port 3333, probe-rs on 1337, st-util on 4242 and J-Link on 2331")
 	}
-	return newStreamWire(socket, socket), nil
+	return newPipe(socket, socket, func() error { return errHungUp }), nil
 }
 
 // serialAddress is "gdb:SERIALPORT".

@@ -32,15 +32,22 @@ type device struct {
 	pulse uint64
 	// byDump says that memory is read with a monitor command.
 	byDump bool
+	// unlock is set if the chip is protected, and the server can change that.
+	unlock []action
 }
 
 func newDevice(w wire, board *boards.Board) *device { return &device{link: newLink(w), board: board} }
 
 func (d *device) Unlock(ctx context.Context) error {
-	if d.server.unlock == nil {
-		return cannotUnlock("a chip behind " + d.serverName)
+	if d.unlock == nil {
+		return d.cannotUnlock()
 	}
-	return d.failure(ctx, d.perform(ctx, d.server.unlock), "removing the read protection")
+	return d.failure(ctx, d.perform(ctx, d.unlock...), "removing the read protection")
+}
+
+func (d *device) cannotUnlock() error {
+	return problem.Refused("cannot-unlock", "fwpkg cannot remove the read protection of this chip through %s", d.serverName).
+		WithHint("through a probe it unlocks only an STM32, and only with OpenOCD; erase the chip with the probe's own tool")
 }
 
 // Start resets the chip, which then finds its vector table as it does at power-on.
@@ -62,15 +69,9 @@ func (d *device) Start(ctx context.Context, _ uint64) error {
 // Close sends no detach, which some servers answer by running whatever is in the flash.
 func (d *device) Close() error { return d.wire.Close() }
 
-// explainer is a wire that knows why its server has ended.
-type explainer interface{ explain() error }
-
 // failure says what the driver was doing, unless the error speaks for itself.
 func (d *device) failure(ctx context.Context, err error, doing string, args ...any) error {
 	doing = fmt.Sprintf(doing, args...)
-	if own, knows := d.wire.(explainer); knows && errors.Is(err, errHungUp) {
-		return own.explain()
-	}
 	switch {
 	case err == nil || errors.Is(err, context.Canceled):
 		return err

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
-
-	"github.com/fwpkg/fwpkg/internal/problem"
 )
 
 // server is what one kind of GDB server needs beyond the protocol, which has no
@@ -30,8 +28,8 @@ type server struct {
 	caches bool
 	// dumps says that its ordinary reads may come from an ELF file rather than the chip.
 	dumps bool
-	// unlock is nil if the server has no way to remove read protection.
-	unlock action
+	// unlocker, if set, finds out how this chip's read protection is removed.
+	unlocker func(context.Context, *link) []action
 }
 
 type action func(context.Context, *link) error
@@ -51,7 +49,7 @@ var servers = []server{
 		attach: []action{optional(monitor("flash probe 0"))},
 		// Unlike "reset halt", this also runs the script's set-up, such as mapping an LPC's flash over its ROM.
 		halt: []action{monitor("reset init")}, start: []action{monitor("reset run")},
-		watches: true, erasesApart: true, unlock: unlockByOpenOCD,
+		watches: true, erasesApart: true, unlocker: openOCDUnlocker,
 	},
 	{
 		name: "Black Magic Probe", is: says("Black Magic"),
@@ -162,26 +160,18 @@ func scan(ctx context.Context, l *link) error {
 	return err
 }
 
-// unlockByOpenOCD takes the flash driver's name from the server, so that no text
+// openOCDUnlocker takes the flash driver's name from the server, so that no text
 // from a board's file ever becomes a command.
-func unlockByOpenOCD(ctx context.Context, l *link) error {
-	banks, err := l.monitor(ctx, "flash list")
-	if err != nil {
-		return err
-	}
+func openOCDUnlocker(ctx context.Context, l *link) []action {
+	banks, _ := l.monitor(ctx, "flash list") // without the list there is no way
 	driver := regexp.MustCompile(`\b(?:driver|name) (stm32(?:f1x|f2x|h7x|l4x|lx))\s`).FindStringSubmatch(banks)
 	if driver == nil {
-		return cannotUnlock("this chip")
+		return nil
 	}
+	actions := []action{monitor(driver[1] + " unlock 0")}
 	// Some chips load their options only when told to, and lose the connection over it.
-	reload := map[string]string{"stm32f1x": "stm32f1x options_load 0", "stm32l4x": "stm32l4x option_load 0"}[driver[1]]
-	if err := l.perform(ctx, monitor(driver[1]+" unlock 0")); err != nil || reload == "" {
-		return err
+	if reload := map[string]string{"stm32f1x": "stm32f1x options_load 0", "stm32l4x": "stm32l4x option_load 0"}[driver[1]]; reload != "" {
+		actions = append(actions, optional(monitor(reload)))
 	}
-	return l.perform(ctx, optional(monitor(reload)))
-}
-
-func cannotUnlock(what string) error {
-	return problem.Refused("cannot-unlock", "fwpkg cannot remove the read protection of %s", what).
-		WithHint("through a probe it unlocks only an STM32, and only with OpenOCD; erase the chip with the probe's own tool")
+	return actions
 }

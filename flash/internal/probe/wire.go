@@ -7,16 +7,22 @@ import (
 	"os"
 	"time"
 
+	"github.com/fwpkg/fwpkg/flash/internal/host"
 	"github.com/fwpkg/fwpkg/flash/internal/serial"
 )
 
-// wire carries bytes to a server and back.
-type wire interface {
+// stream carries bytes to a server and back.
+type stream interface {
 	// receive returns some bytes, or os.ErrDeadlineExceeded if none came in time.
 	receive(ctx context.Context, timeout time.Duration) ([]byte, error)
 	Write(ctx context.Context, data []byte) error
-	Now() time.Time
 	Close() error
+}
+
+// wire is a stream with the clock that its timeouts go by.
+type wire interface {
+	stream
+	Now() time.Time
 }
 
 // errHungUp says that the server has closed the connection, or has ended.
@@ -39,17 +45,51 @@ func (w serialWire) receive(ctx context.Context, timeout time.Duration) ([]byte,
 	return buffer[:1+count], nil
 }
 
-// streamWire is a socket or a pair of pipes. Windows's pipes have no deadlines,
+// hostedWire shows a stream to the Host, which may be recording it. In a replay
+// the Host answers by itself, and there is no stream.
+type hostedWire struct {
+	host.Host
+	stream stream
+}
+
+func openHosted(computer host.Host, open func() (stream, error)) (wire, error) {
+	w := &hostedWire{Host: computer}
+	return w, w.exchange("gdb open", nil, func() (err error) {
+		w.stream, err = open()
+		return err
+	})
+}
+
+func (w *hostedWire) exchange(request string, sent []byte, do func() error) error {
+	_, err := host.Exchange(w.Host, request, sent, func() ([]byte, error) { return nil, do() })
+	return err
+}
+
+func (w *hostedWire) receive(ctx context.Context, timeout time.Duration) ([]byte, error) {
+	return host.Exchange(w.Host, "gdb read", nil, func() ([]byte, error) { return w.stream.receive(ctx, timeout) })
+}
+
+func (w *hostedWire) Write(ctx context.Context, data []byte) error {
+	return w.exchange("gdb write", data, func() error { return w.stream.Write(ctx, data) })
+}
+
+func (w *hostedWire) Close() error {
+	return w.exchange("gdb close", nil, func() error { return w.stream.Close() })
+}
+
+// pipe is a socket or a pair of pipes. Windows's pipes have no deadlines,
 // so goroutines do the waiting.
-type streamWire struct {
+type pipe struct {
 	out      io.WriteCloser
 	received chan []byte
 	closed   chan struct{}
+	// hungUp gives the error for a server that has gone.
+	hungUp func() error
 }
 
-// newStreamWire reads in to its end, which closing out has to bring about.
-func newStreamWire(in io.Reader, out io.WriteCloser) *streamWire {
-	w := &streamWire{out: out, received: make(chan []byte), closed: make(chan struct{})}
+// newPipe reads in to its end, which closing out has to bring about.
+func newPipe(in io.Reader, out io.WriteCloser, hungUp func() error) *pipe {
+	w := &pipe{out: out, hungUp: hungUp, received: make(chan []byte), closed: make(chan struct{})}
 	go func() {
 		defer close(w.received)
 		for {
@@ -67,11 +107,11 @@ func newStreamWire(in io.Reader, out io.WriteCloser) *streamWire {
 	return w
 }
 
-func (w *streamWire) receive(ctx context.Context, timeout time.Duration) ([]byte, error) {
+func (w *pipe) receive(ctx context.Context, timeout time.Duration) ([]byte, error) {
 	select {
 	case data, open := <-w.received:
 		if !open {
-			return nil, errHungUp
+			return nil, w.hungUp()
 		}
 		return data, nil
 	case <-time.After(timeout):
@@ -81,7 +121,7 @@ func (w *streamWire) receive(ctx context.Context, timeout time.Duration) ([]byte
 	}
 }
 
-func (w *streamWire) Write(ctx context.Context, data []byte) error {
+func (w *pipe) Write(ctx context.Context, data []byte) error {
 	done := make(chan error, 1)
 	go func() {
 		_, err := w.out.Write(data)
@@ -90,7 +130,7 @@ func (w *streamWire) Write(ctx context.Context, data []byte) error {
 	select {
 	case err := <-done:
 		if err != nil {
-			return errHungUp
+			return w.hungUp()
 		}
 		return nil
 	case <-time.After(replyTimeout):
@@ -100,9 +140,7 @@ func (w *streamWire) Write(ctx context.Context, data []byte) error {
 	}
 }
 
-func (*streamWire) Now() time.Time { return time.Now() }
-
-func (w *streamWire) Close() error {
+func (w *pipe) Close() error {
 	select {
 	case <-w.closed:
 		return nil

@@ -34,7 +34,7 @@ func serialFlags() []cli.Flag {
 // deviceFlags are for a command that talks to a chip.
 func deviceFlags() []cli.Flag {
 	return slices.Concat([]cli.Flag{
-		&cli.StringSliceFlag{Name: "port", Aliases: []string{"p"}, Usage: "a serial port, usb[:PATH] or sim[:FILE], as `[TARGET=]PORT` (or FWPKG_PORT)"},
+		&cli.StringSliceFlag{Name: "port", Aliases: []string{"p"}, Usage: "a serial port, usb[:PATH], gdb:HOST:PORT, openocd:CFG or sim[:FILE], as `[TARGET=]PORT` (or FWPKG_PORT)"},
 		boardFlag(),
 		&cli.BoolFlag{Name: "wait", Usage: "wait for the port to appear"},
 	}, serialFlags(), []cli.Flag{traceFlag()})

@@ -88,6 +88,8 @@ func TestMigratedCommandsRunOnTheSimulator(t *testing.T) {
 			if given := slices.Index(words, "--port"); given >= 0 {
 				if strings.HasPrefix(words[given+1], "usb") {
 					port += ",protocol=dfu"
+				} else if strings.HasPrefix(words[given+1], "gdb:") || strings.HasPrefix(words[given+1], "openocd:") {
+					port += ",protocol=gdb"
 				}
 				words = slices.Delete(words, given, given+2)
 			}

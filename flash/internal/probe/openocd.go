@@ -118,9 +118,9 @@ func (a openOCDAddress) arguments(board *boards.Board) ([]string, error) {
 // ownServer is the pipes of an OpenOCD that runs for as long as they are open.
 type ownServer struct {
 	*pipe
-	process *os.Process
-	log     *openOCDLog
-	ended   chan struct{}
+	kill  func()
+	log   *openOCDLog
+	ended chan struct{}
 }
 
 // exitPatience is how long OpenOCD may take to let go of the probe.
@@ -140,8 +140,9 @@ func startOpenOCD(arguments []string) (stream, error) {
 		return nil, problem.Failed("no-openocd", "OpenOCD cannot be started: %w", err).
 			WithHint("install it, version 0.12 or later, and put it on the PATH; or start any GDB server and give --port gdb:HOST:PORT")
 	}
-	w := &ownServer{log: new(openOCDLog), ended: make(chan struct{})}
-	command := exec.Command(program, arguments...)
+	life, kill := context.WithCancel(context.Background())
+	w := &ownServer{log: &openOCDLog{stuck: kill}, kill: kill, ended: make(chan struct{})}
+	command := exec.CommandContext(life, program, arguments...)
 	command.Env = append(os.Environ(), homeVariable+"="+filepath.Dir(program))
 	command.Stderr, command.WaitDelay, command.SysProcAttr = w.log, exitPatience, ownGroup()
 	in, inErr := command.StdoutPipe()
@@ -150,9 +151,10 @@ func startOpenOCD(arguments []string) (stream, error) {
 		err = command.Start()
 	}
 	if err != nil {
+		kill()
 		return nil, problem.Failed("no-openocd", "OpenOCD cannot be started: %w", err).WithHint("check that %s runs", program)
 	}
-	w.pipe, w.process = newPipe(in, out, w.explain), command.Process
+	w.pipe = newPipe(in, out, w.explain)
 	go func() {
 		defer close(w.ended)
 		_ = command.Wait() // its log says more than its status
@@ -166,9 +168,9 @@ func (w *ownServer) Close() error {
 	select {
 	case <-w.ended:
 	case <-time.After(exitPatience):
-		_ = w.process.Kill() // it may have ended just now
-		<-w.ended
 	}
+	w.kill()
+	<-w.ended
 	return nil
 }
 

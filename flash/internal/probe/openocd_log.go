@@ -11,13 +11,16 @@ import (
 // openOCDLog keeps of OpenOCD's standard error what explains its end. It may be
 // read only once OpenOCD has ended.
 type openOCDLog struct {
-	line []byte
+	// stuck is called if OpenOCD turns its one client away, after which it would idle for ever.
+	stuck func()
+	line  []byte
 	// mark is the last of the marks that the commands print, and complaints the first errors since.
 	mark       string
 	complaints []string
 	last       string
-	// served says that a chip was found, and locked that it turned the probe away.
-	served, locked bool
+	// found says that there is a chip, locked that it turns the probe away, and foreign
+	// that the target's flash driver does not know it.
+	found, locked, foreign bool
 }
 
 const mostComplaints = 3
@@ -40,8 +43,12 @@ func (l *openOCDLog) note(line string) {
 		l.mark, l.complaints = line, nil
 	case strings.Contains(line, "AP lock engaged"):
 		l.locked = true
-	case strings.Contains(line, "halted due to") && !l.served:
-		l.served, l.complaints = true, nil
+	case strings.Contains(line, "processor detected") && !l.found:
+		l.found, l.complaints = true, nil
+	case strings.Contains(line, "auto_probe failed"):
+		l.foreign = l.found
+	case strings.Contains(line, "connection rejected"):
+		l.stuck()
 	case isError && len(l.complaints) < mostComplaints && !slices.Contains(l.complaints, complaint):
 		l.complaints = append(l.complaints, complaint)
 	case line != "":
@@ -67,7 +74,9 @@ func (l *openOCDLog) verdict() error {
 	case l.locked:
 		return problem.Refused("read-protected", "the chip is protected, and turns the probe away").
 			WithHint("OpenOCD's command nrf52_recover removes the protection, which erases the whole chip")
-	case l.served:
+	case l.foreign:
+		return wrongChip("OpenOCD finds a chip, but not the flash of the target that it is set up for: %s", said)
+	case l.found:
 		return problem.Failed("disconnected", "OpenOCD has ended: %s", said).WithHint("check the probe's cable, then run the command again")
 	}
 	return problem.Failed("no-answer", "OpenOCD finds no probe or no chip: %s", said).

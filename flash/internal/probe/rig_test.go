@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -193,6 +194,7 @@ func TestRigRefusesTheWrongBoard(t *testing.T) {
 	onBothPorts(t, func(_ *testing.T, r *rig) {
 		r.expectUntouched(r.run("", "flash --board stm32f103xe --port PORT"), 1, "wrong chip", "0x410 (stm32f103xb)")
 		r.expectUntouched(r.run("", "flash --board stm32g071xb --port "+r.portWithTarget()), 1, "wrong chip")
+		r.expectUntouched(r.run("", "flash --board stm32f407xg --port PORT"), 1, "wrong chip")
 		r.write("app.bin", r.old[:kib])
 		r.expectUntouched(r.run("", "flash app.bin@0 --board nrf52840 --port "+r.portWithTarget()), 1, "wrong chip")
 		// The board has 128 KiB, but this chip has not, and OpenOCD would acknowledge the write.
@@ -233,4 +235,18 @@ func TestRigRunsNoScriptThatLiesInTheProject(t *testing.T) {
 	r.expectUntouched(r.run("", "identify --port PORT"), 0, "0x410")
 	r.expectUntouched(r.run("", "identify --port PORT --board mine.json"), 2, "Can't find target/mine.cfg")
 	r.expectUntouched(r.run("", "identify --port PORT,target/mine.cfg"), 2, "the project's script ran")
+}
+
+func TestRigsOpenOCDListensNowhereAndIsEnded(t *testing.T) {
+	r := newRig(t, true)
+	r.write("ports.cfg", []byte("log_output openocd.log; echo \"process [pid].\"; gdb_port 0; tcl_port 0; telnet_port 0\n"))
+	r.expectUntouched(r.run("", "identify --port PORT,ports.cfg"), 0, "0x410")
+	log := r.read("openocd.log")
+	process := regexp.MustCompile(`process (\d+)\.`).FindSubmatch(log)
+	if process == nil || !bytes.Contains(log, []byte("on pipe")) || bytes.Contains(log, []byte("Listening")) {
+		t.Fatalf("OpenOCD's log is:\n%s", log)
+	}
+	if _, err := os.Stat("/proc/" + string(process[1])); err == nil {
+		t.Error("OpenOCD is still running")
+	}
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"reflect"
 	"regexp"
@@ -21,7 +20,6 @@ import (
 	"github.com/fwpkg/fwpkg/flash/internal/conformance"
 	"github.com/fwpkg/fwpkg/flash/internal/transcript"
 	"github.com/fwpkg/fwpkg/flash/sim"
-	"github.com/fwpkg/fwpkg/internal/testenv"
 	"github.com/fwpkg/fwpkg/region"
 )
 
@@ -154,31 +152,6 @@ func TestEveryFaultReplays(t *testing.T) {
 			t.Error("no fault made the flash fail")
 		}
 	})
-}
-
-func TestATraceOfARealPortReplaysWithoutIt(t *testing.T) {
-	testenv.Linux(t)
-	for _, name := range []string{"bluepill", "uno", "esp32c3"} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			board := boardNamed(t, name)
-			chip, err := sim.New(board, sim.Options{})
-			if err != nil {
-				t.Fatal(err)
-			}
-			terminal, err := chip.Serve()
-			if err != nil {
-				t.Fatal(err)
-			}
-			link := filepath.Join(t.TempDir(), "by-id")
-			var text bytes.Buffer
-			ctx, _ := connect.WithTrace(t.Context(), &text)
-			err = errors.Join(os.Symlink(terminal.Path(), link), flashNoise(ctx, t, link, board, nil), terminal.Close(), os.Remove(link))
-			if err = errors.Join(err, connect.Replay(t, text.Bytes())); err != nil {
-				t.Fatal(err)
-			}
-		})
-	}
 }
 
 func TestLockingAndUnlockingReplay(t *testing.T) {

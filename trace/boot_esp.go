@@ -26,6 +26,13 @@ const (
 	espLargestFile = 32 << 20
 )
 
+// espCouldStart reports whether an address is a sector of an ESP32's flash, and
+// not a place where another processor keeps an ESP32's firmware.
+func espCouldStart(address uint64) bool {
+	const largestFlash = 128 << 20
+	return address%espSector == 0 && address < largestFlash
+}
+
 func findESPImages(image *hex.Image) (found []BootImage) {
 	data, examined := image.Ranges(), 0
 	for start := range espHeaders(image) {
@@ -33,7 +40,7 @@ func findESPImages(image *hex.Image) (found []BootImage) {
 		boot := readESPImage(start, image.Read(rest, hex.Erased))
 		// A program may carry pieces of another's image. A damaged one counts only where a chip could start it.
 		carried := slices.ContainsFunc(found, func(outer BootImage) bool { return outer.At.Contains(start) })
-		if boot.Damage == nil || start%espSector == 0 && !carried {
+		if boot.Damage == nil || espCouldStart(start) && !carried {
 			found = append(found, boot)
 		}
 		if examined++; examined == mostBootImages {
@@ -111,7 +118,7 @@ func espFacts(parsed espimage.Image, content []byte) []BootFact {
 // makes sense: its two magic bytes alone would be found in any firmware.
 func findESPPartitions(image *hex.Image) (found []BootImage) {
 	for start := range occurrences(image, "\xAA\x50") {
-		if start%espSector != 0 {
+		if !espCouldStart(start) {
 			continue
 		}
 		content := image.Read(region.Span(start, espimage.TableSize), hex.Erased)

@@ -180,6 +180,7 @@ func TestOtherFirmwareHoldsNoESPImage(t *testing.T) {
 		"noise":                   {0: noise(4 << 20)},
 		"the magic, then zeros":   {0: "\xE9\x01" + zeros, 0x2000: "\xAA\x50" + zeros},
 		"a table's magic, erased": {0: "\xAA\x50"},
+		"a piece in an STM32":     {0x0800_4000: espProgram("")[:64]},
 		"a piece of an image":     {0x123: espProgram("")[:64]},
 	} {
 		if found := trace.BootImages(content.image(t)); len(found) > 0 {

@@ -39,7 +39,7 @@ func CheckLock(port string, board *boards.Board, options Options) error {
 	} else if err = e.row.CheckLock(e.board); err == nil {
 		return nil
 	}
-	return problem.BadInput("cannot-lock", "%w", err).WithHint("leave out --lock, and protect the %s with a debug probe", board.Name)
+	return problem.BadInput("cannot-lock", "%w", err).WithHint("leave out --lock, and protect the %s with a debug probe's own tool", board.Name)
 }
 
 // CanReenter reports whether Open finds the bootloader again once the board's

@@ -213,6 +213,9 @@ func (d *device) tryFlash(ctx context.Context, main bank, erased byte) (access, 
 func (d *device) readInfo(ctx context.Context, chip *flash.Chip, layout *layout) error {
 	register := func(address boards.Number, size uint64) ([]byte, error) {
 		data, err := d.read(ctx, region.Span(uint64(address), size), func(int) {})
+		if errors.Is(err, errRefused) { // a unique ID that went missing would hide a backup
+			data, err = d.read(ctx, region.Span(uint64(address), size), func(int) {})
+		}
 		if errors.Is(err, errRefused) {
 			return nil, d.checkPulse(ctx) // a chip may hide it
 		}

@@ -75,7 +75,7 @@ func (l *openOCDLog) verdict() error {
 		return problem.Refused("read-protected", "the chip is protected, and turns the probe away").
 			WithHint("OpenOCD's command nrf52_recover removes the protection, which erases the whole chip")
 	case l.foreign:
-		return wrongChip("OpenOCD finds a chip, but not the flash of the target that it is set up for: %s", said)
+		return wrongChip("OpenOCD finds a chip, but the flash driver of its target does not recognise it, as may also happen to a protected one")
 	case l.found:
 		return problem.Failed("disconnected", "OpenOCD has ended: %s", said).WithHint("check the probe's cable, then run the command again")
 	}

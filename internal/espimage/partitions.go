@@ -17,7 +17,8 @@ const (
 	// EntrySize is what one partition takes in it.
 	EntrySize = 32
 	// EntryOffsetAt and EntrySizeAt are where an entry has those of its partition.
-	EntryOffsetAt, EntrySizeAt = 4, 8
+	EntryOffsetAt = 4
+	EntrySizeAt   = 8
 )
 
 // PartitionType tells programs from data. Values from 0x40 on are the user's.

@@ -98,7 +98,7 @@ func (d *device) Read(ctx context.Context, _ region.Memory, r region.Range, prog
 func (d *device) Erase(ctx context.Context, _ region.Memory, sectors []flash.Sector, progress func(int)) error {
 	for _, sector := range sectors {
 		if err := d.erase(ctx, sector.Start); err != nil {
-			return d.failure(ctx, "erasing "+sector.Range.String(), err)
+			return d.failure(ctx, "erasing "+sector.String(), err)
 		}
 		progress(picospec.SectorSize)
 	}

@@ -74,7 +74,8 @@ const (
 // Fields of the first ESP32 alone.
 var (
 	// CrystalCycles and OscillatorRate are what its ROM estimates the crystal from.
-	CrystalCycles, OscillatorRate = Field{0x3FF5F06C, 7, 25}, Field{efuseESP32 + 0x10, 0, 8}
+	CrystalCycles  = Field{0x3FF5F06C, 7, 25}
+	OscillatorRate = Field{efuseESP32 + 0x10, 0, 8}
 	// FlashPins are CLK, Q, D, CS and HD of a chip with the flash in its package.
 	FlashPins = []Field{{efuseESP32 + 0x14, 0, 5}, {efuseESP32 + 0x14, 5, 5}, {efuseESP32 + 0x14, 10, 5}, {efuseESP32 + 0x14, 15, 5}, {efuseESP32 + 0x0C, 4, 5}}
 )

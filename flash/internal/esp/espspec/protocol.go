@@ -69,7 +69,9 @@ const (
 	// ReadSize is the most that one Read gives, and the size of its every reply.
 	ReadSize = 64
 	// SectorSize, EraseBlockSize and PageSize are the geometry of every flash that the ROM drives.
-	SectorSize, EraseBlockSize, PageSize = 4 << 10, 64 << 10, 256
+	SectorSize     = 4 << 10
+	EraseBlockSize = 64 << 10
+	PageSize       = 256
 	// WindowSize is how much the ROM inflates before it programs any.
 	WindowSize = 32 << 10
 	// DefaultFlashSize is what the ROM assumes before SetParameters.

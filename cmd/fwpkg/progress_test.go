@@ -58,7 +58,7 @@ func TestBarGivesWayToTheVerdict(t *testing.T) {
 
 func TestPlainProgressIsOneLineForEachPhase(t *testing.T) {
 	w := newWorkbench(t)
-	plain := regexp.MustCompile(`^(fwpkg: (comparing|erasing|writing|verifying) \d+ K?i?B\r?\n){4}flashed [ -~]+\r?\n$`)
+	plain := regexp.MustCompile(`^(fwpkg: (comparing|erasing|writing|verifying) \d+(\.\d)? K?i?B\r?\n){4}flashed [ -~]+\r?\n$`)
 	if piped, err := w.command("flash", "--port", "sim").CombinedOutput(); err != nil || !plain.Match(piped) {
 		t.Errorf("a pipe gets %q, %v", piped, err)
 	}

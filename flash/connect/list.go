@@ -30,8 +30,8 @@ type Port struct {
 	Path         string `json:"path,omitempty"`
 	Product      string `json:"product,omitempty"`
 	SerialNumber string `json:"serial_number,omitempty"`
-	// Kind says what the port is, such as "serial" or "dfu".
-	Kind string `json:"-"`
+	// Kind says what the port is: "serial", "dfu", "picoboot" or "uf2".
+	Kind string `json:"kind"`
 }
 
 func (p Port) kind() *family.PortKind { return families.KindOf(family.Port(p)) }

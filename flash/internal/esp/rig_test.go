@@ -101,9 +101,7 @@ func TestRigTakesATableAndAnApplication(t *testing.T) {
 
 		r.old = r.read("flash.bin")
 		r.expect(r.run("--no-pacing", "verify app.bin@0x10000"), 0, "verified", r.old)
-		app := r.read("app.bin")
-		app[mib/2]++
-		r.setApp(app)
+		r.old[appAt+mib/2]++ // on the chip, since a file with one byte changed is refused as damaged
 		r.expect(r.run("--no-pacing", "verify app.bin@0x10000"), 1, "first at 0x00090000", r.old)
 		report = r.run("--no-pacing", "flash --baud 921600 "+both)
 		if r.expect(report, 0, " verified in ", after(r.old, r.image)); report.SectorsErased != 1 {

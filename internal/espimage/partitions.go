@@ -16,9 +16,10 @@ const (
 	TableSize = 0xC00
 	// EntrySize is what one partition takes in it.
 	EntrySize = 32
-	// EntryOffsetAt and EntrySizeAt are where an entry has those of its partition.
+	// EntryOffsetAt is where an entry has its partition's offset.
 	EntryOffsetAt = 4
-	EntrySizeAt   = 8
+	// EntrySizeAt is where it has the partition's size.
+	EntrySizeAt = 8
 )
 
 // PartitionType tells programs from data. Values from 0x40 on are the user's.

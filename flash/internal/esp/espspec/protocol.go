@@ -68,10 +68,12 @@ const (
 	StatusSize = 4
 	// ReadSize is the most that one Read gives, and the size of its every reply.
 	ReadSize = 64
-	// SectorSize, EraseBlockSize and PageSize are the geometry of every flash that the ROM drives.
-	SectorSize     = 4 << 10
+	// SectorSize is the smallest erase of every flash that the ROM drives.
+	SectorSize = 4 << 10
+	// EraseBlockSize is the larger erase that such a flash also has.
 	EraseBlockSize = 64 << 10
-	PageSize       = 256
+	// PageSize is the most that it programs at once.
+	PageSize = 256
 	// WindowSize is how much the ROM inflates before it programs any.
 	WindowSize = 32 << 10
 	// DefaultFlashSize is what the ROM assumes before SetParameters.

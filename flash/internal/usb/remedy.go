@@ -3,6 +3,7 @@ package usb
 import (
 	"fmt"
 	"io/fs"
+	"strings"
 
 	"github.com/fwpkg/fwpkg/internal/problem"
 )
@@ -49,6 +50,7 @@ func errNoLibrary(system string, cause error) error {
 	case "windows":
 		install = "put libusb-1.0.dll from https://libusb.info beside fwpkg.exe (both 64-bit or both 32-bit)"
 	}
-	return problem.Failed("usb-library", "USB needs libusb 1.0, which did not load: %w", cause).
+	reason := strings.TrimSuffix(cause.Error(), ".") // Windows ends its errors as sentences
+	return problem.Failed("usb-library", "USB needs libusb 1.0, which did not load: %s", reason).
 		WithHint("%s; or set %s to its full path", install, libraryVariable)
 }
